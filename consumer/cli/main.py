@@ -1,0 +1,42 @@
+"""The entry point: parses arguments, loads settings, and turns failures into exit statuses."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from consumer.cli.arguments import build_parser
+from consumer.errors import OperatorError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = build_parser()
+    args = parser.parse_args(argv)
+    if args.version:
+        from importlib.metadata import version
+
+        print(version("isconna-stream"))
+        return 0
+    if args.command is None:
+        parser.error("name a command; isconna --help lists them")
+
+    # Nothing here does linear algebra, and idle BLAS threads cost memory in every worker.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from consumer.logs import configure_logs, printable
+    from consumer.settings.load import load_settings
+
+    try:
+        settings = load_settings(args.config, args.set, os.environ)
+        configure_logs(settings.log)
+        status: int = importlib.import_module(f"consumer.cli.{args.command}").run(args, settings)
+        sys.stdout.flush()
+    except OperatorError as error:
+        print(f"isconna: {printable(str(error))}", file=sys.stderr)
+        return error.exit_status
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return 1
+    return status

@@ -1,0 +1,1 @@
+"""Routing, ordering, scoring and incidents. Nothing here does I/O or reads a clock."""

@@ -1,0 +1,1 @@
+"""The Kafka shell: clients, topics, transactions, workers and their supervisor."""

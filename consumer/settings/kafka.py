@@ -1,0 +1,38 @@
+"""Settings for reaching Kafka and naming things in it."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from consumer.settings.section import Section
+
+TopicRole = Literal["scored", "alerts", "rejects", "keyed", "state"]
+NAME = r"^[A-Za-z0-9._-]{1,230}$"
+
+
+class KafkaSettings(Section):
+    bootstrap_servers: str = Field("localhost:9092", min_length=1, description="Brokers, comma-separated.")
+    client: dict[str, str | int | float | bool] = Field(
+        default_factory=dict, repr=False, description="Any librdkafka property, for every client."
+    )
+    app: str = Field("isconna", pattern=NAME, description="Names the consumer group and the topics.")
+    group: str | None = Field(None, pattern=NAME, description="Consumer group. Unset: `<app>`.")
+    instance: str | None = Field(
+        None,
+        pattern=NAME,
+        description="A name that no other running `isconna run` has. With one, a restart after a crash "
+        "clears its open transaction at once. Unset: random.",
+    )
+    scored_topic: str | None = Field(None, pattern=NAME, description="Unset: `<app>.scored`.")
+    alerts_topic: str | None = Field(None, pattern=NAME, description="Unset: `<app>.alerts`.")
+    rejects_topic: str | None = Field(None, pattern=NAME, description="Unset: `<app>.rejects`.")
+    keyed_topic: str | None = Field(None, pattern=NAME, description="Unset: `<app>.keyed`.")
+    state_topic: str | None = Field(None, pattern=NAME, description="Unset: `<app>.state`.")
+    connect_seconds: float = Field(10, gt=0, description="How long a command waits for a broker at start.")
+
+    @property
+    def group_id(self) -> str:
+        return self.group or self.app
+
+    def topic(self, role: TopicRole) -> str:
+        return getattr(self, f"{role}_topic") or f"{self.app}.{role}"

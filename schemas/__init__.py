@@ -1,0 +1,1 @@
+"""Everything that crosses a boundary: input formats, keyed batches and output records."""

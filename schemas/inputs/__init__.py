@@ -1,0 +1,1 @@
+"""Readers of flow logs, for Kafka messages and files alike."""

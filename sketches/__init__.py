@@ -1,0 +1,1 @@
+"""Isconna as a library."""
