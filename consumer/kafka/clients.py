@@ -10,6 +10,7 @@ from consumer.errors import OperatorError
 from consumer.settings.kafka import KafkaSettings
 
 Properties = Mapping[str, Any]
+NONE: Properties = {}
 
 
 def _config(settings: KafkaSettings, tuning: Properties, required: Properties) -> dict[str, Any]:
@@ -18,7 +19,9 @@ def _config(settings: KafkaSettings, tuning: Properties, required: Properties) -
     return {**base, **tuning, **settings.client, **required}
 
 
-def make_consumer(settings: KafkaSettings, tuning: Properties = {}, required: Properties = {}) -> Consumer:
+def make_consumer(
+    settings: KafkaSettings, tuning: Properties = NONE, required: Properties = NONE
+) -> Consumer:
     """A `read_committed` consumer that never commits or resets an offset by itself."""
     safe = {
         "group.id": settings.group_id,
@@ -31,7 +34,9 @@ def make_consumer(settings: KafkaSettings, tuning: Properties = {}, required: Pr
     return Consumer(_config(settings, {"fetch.queue.backoff.ms": 10, **tuning}, {**safe, **required}))
 
 
-def make_producer(settings: KafkaSettings, tuning: Properties = {}, required: Properties = {}) -> Producer:
+def make_producer(
+    settings: KafkaSettings, tuning: Properties = NONE, required: Properties = NONE
+) -> Producer:
     usual = {"compression.type": "lz4", "partitioner": "murmur2_random"}
     return Producer(_config(settings, {**usual, **tuning}, {"enable.idempotence": True, **required}))
 
