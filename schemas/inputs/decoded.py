@@ -1,0 +1,22 @@
+"""What the readers hand to the rest of the service."""
+
+from dataclasses import dataclass
+
+from schemas.flows import Flows
+from schemas.reject import Reject
+
+
+@dataclass(slots=True)
+class Decoded:
+    """Flows and rejects, each in input order. `(offset, item)` is unique over both together."""
+
+    flows: Flows
+    rejects: list[Reject]
+    skipped: int  # Records that are understood and are not flows: headers, statistics, other logs.
+    formats: set[str]
+    idle_seconds: float  # The largest default among `formats`, or 0.
+    consumed: int  # How many messages, or lines of a file, this covers.
+
+
+class UnreadableInput(Exception):
+    """A file cannot be read, or read further. The message names the file, the cause and the setting."""

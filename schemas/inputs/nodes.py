@@ -1,0 +1,33 @@
+"""One spelling for each node."""
+
+import ipaddress
+import re
+
+_IPV4 = re.compile(r"([0-9]{1,3})\.([0-9]{1,3})\.([0-9]{1,3})\.([0-9]{1,3})")
+_IPV6 = re.compile(r"[0-9A-Fa-f:.]{2,45}")
+
+
+def canonical_node(text: str) -> str:
+    """An IP address in its usual spelling (RFC 5952 for IPv6); any other node as it is, trimmed."""
+    text = text.strip(" \t\r\n")
+    return (_ipv6(text) if ":" in text else _ipv4(text)) or text
+
+
+def _ipv4(text: str) -> str | None:
+    match = _IPV4.fullmatch(text)
+    if match is None:
+        return None
+    # Logs pad with zeros to align columns; they never mean octal.
+    a, b, c, d = map(int, match.groups())
+    return f"{a}.{b}.{c}.{d}" if (a | b | c | d) < 256 else None
+
+
+def _ipv6(text: str) -> str | None:
+    if not _IPV6.fullmatch(text):
+        return None
+    head, _, tail = text.rpartition(":")
+    try:
+        address = ipaddress.IPv6Address(f"{head}:{_ipv4(tail) or tail}")
+    except ValueError:
+        return None
+    return str(address.ipv4_mapped or address)
