@@ -1,0 +1,42 @@
+"""Starts the one broker that a whole test run shares."""
+
+import contextlib
+
+import docker
+
+from tests.support.broker import PROPERTIES, Broker
+from tests.support.kafka_jars import Unavailable
+
+IMAGE = "confluentinc/cp-kafka:7.9.0"
+
+
+@contextlib.contextmanager
+def shared_broker():
+    """Yields {"bootstrap": address} or {"missing": reason}: plain data that can go to xdist workers."""
+    if _docker_runs():
+        with _container() as container:
+            yield {"bootstrap": container.get_bootstrap_server()}
+        return
+    try:
+        broker = Broker()
+    except Unavailable as error:
+        yield {"missing": f"no Docker engine runs; {error}"}
+        return
+    with broker:
+        yield {"bootstrap": broker.bootstrap}
+
+
+def _docker_runs():
+    try:
+        return docker.from_env(timeout=5).ping()
+    except (docker.errors.DockerException, OSError):
+        return False
+
+
+def _container():
+    from testcontainers.community.kafka import KafkaContainer
+
+    container = KafkaContainer(IMAGE).with_kraft()
+    for key, value in PROPERTIES.items():
+        container.with_env("KAFKA_" + key.upper().replace(".", "_"), str(value))
+    return container
