@@ -1,0 +1,42 @@
+"""The library's numba decorators, and the machine instructions that numba has no name for."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without fastmath, vector and scalar code round alike, so no result depends on batch size or CPU.
+# Kernels never allocate, which lets them do without reference counting.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """A loop that Python calls. It is compiled on first use and kept on disk."""
+    return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """A step that only kernels call. It is compiled into them."""
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def _prefetch(_context: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
+        shape = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        instruction = builder.module.declare_intrinsic("llvm.prefetch", [pointer], shape)
+        for_reading, into_all_caches, as_data = word(0), word(3), word(1)
+        builder.call(instruction, [address, for_reading, into_all_caches, as_data])
+        return context.get_dummy_value()
+
+    return numba.void(array, index), emit
+
+
+# Starts loading `array[index]` into the cache, and does not wait for it.
+prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
