@@ -1,0 +1,1 @@
+"""Measures detection on a file, against its labels where it has them."""
