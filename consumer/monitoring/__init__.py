@@ -1,0 +1,1 @@
+"""Prometheus metrics and health routes for all of one instance's workers."""
