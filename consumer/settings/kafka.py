@@ -1,9 +1,11 @@
 """Settings for reaching Kafka and naming things in it."""
 
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from consumer.settings.client_properties import flatten, refuse_unsafe
 from consumer.settings.section import Section
 
 TopicRole = Literal["scored", "alerts", "rejects", "keyed", "state"]
@@ -14,6 +16,11 @@ class KafkaSettings(Section):
     bootstrap_servers: str = Field("localhost:9092", min_length=1, description="Brokers, comma-separated.")
     client: dict[str, str | int | float | bool] = Field(
         default_factory=dict, repr=False, description="Any librdkafka property, for every client."
+    )
+    client_files: dict[str, Path] = Field(
+        default_factory=dict,
+        repr=False,
+        description="Properties whose values are in files, such as `sasl.password`. They override `client`.",
     )
     app: str = Field("isconna", pattern=NAME, description="Names the consumer group and the topics.")
     group: str | None = Field(None, pattern=NAME, description="Consumer group. Unset: `<app>`.")
@@ -29,6 +36,11 @@ class KafkaSettings(Section):
     keyed_topic: str | None = Field(None, pattern=NAME, description="Unset: `<app>.keyed`.")
     state_topic: str | None = Field(None, pattern=NAME, description="Unset: `<app>.state`.")
     connect_seconds: float = Field(10, gt=0, description="How long a command waits for a broker at start.")
+
+    @field_validator("client", "client_files", mode="before")
+    @classmethod
+    def _safe_properties(cls, table: Any) -> Any:
+        return refuse_unsafe(flatten(table)) if isinstance(table, dict) else table
 
     @property
     def group_id(self) -> str:
