@@ -34,6 +34,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     alerts = command("alerts", "follow the alerts topic")
     alerts.add_argument("--json", action="store_true", help="print each alert as a line of JSON")
+    alerts.add_argument(
+        "--format", choices=["text", "json", "ocsf", "ecs"], default="text", help="how to print each alert"
+    )
+    alerts.add_argument("--until-idle", action="store_true", help="exit at the end of the topic")
     alerts.add_argument("--alertmanager", metavar="URL", help="forward alerts to this Alertmanager")
 
     status = command("status", "show lag, watermark, warm-up, owner and snapshot age per shard")

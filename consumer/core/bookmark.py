@@ -1,0 +1,26 @@
+"""What is known of an input partition. It is committed with the offset, for peers and for the next owner."""
+
+from dataclasses import dataclass
+
+from consumer.core.clock import UNKNOWN
+from schemas.batch import Activity
+
+
+@dataclass(frozen=True, slots=True)
+class Bookmark:
+    offset: int = 0  # The first message with a flow not yet routed.
+    item: int = 0  # That flow's place in the message.
+    position: int = 0  # The first message not yet read. Rejects before it are already written.
+    time: int = UNKNOWN
+    watermark: int = 0
+    lateness: int = 0
+    idle_seconds: float = 0
+    next_time: int = UNKNOWN  # Where it goes on: `time`, or the jump that it waits at.
+    activity: int = Activity.ACTIVE
+    useless: bool = False  # It keeps getting messages, but none with a flow that is on time.
+
+    def is_busy(self, end: int) -> bool:
+        return not self.useless and (self.activity == Activity.ACTIVE or self.position < end)
+
+    def has_lag(self, end: int) -> bool:
+        return not self.useless and self.offset < end

@@ -1,0 +1,149 @@
+"""One input partition: its flows until their time is decided and their turn has come, and its idleness."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from consumer.core.bookmark import Bookmark
+from consumer.core.clock import Clock, Evidence, Pace
+from consumer.core.peers import Peers
+from consumer.settings.service import TimeSettings
+from schemas.batch import NEVER, Activity, Mark
+from schemas.flows import Flows
+
+
+class Moment(NamedTuple):
+    """The shell's reading of the clocks."""
+
+    epoch_ms: int
+    elapsed: float  # Seconds in which the shell was listening to the input.
+    finishing: bool = False  # The end of the input is the end: wait for nothing more.
+
+
+class Intake:
+    def __init__(self, partition: int, bookmark: Bookmark, settings: TimeSettings, elapsed: float) -> None:
+        self.partition = partition
+        self.bookmark = bookmark
+        self.mark = Mark(partition, watermark=bookmark.watermark)
+        self.position = bookmark.offset
+        self.waiting = 0  # Flows read and not yet routed.
+        self._resumed_from = bookmark
+        self._fixed_lateness = (
+            None if settings.lateness_seconds is None else round(settings.lateness_seconds * 1000)
+        )
+        self._clock = Clock(bookmark.time, bookmark.watermark, bookmark.lateness)
+        self._format_idle_seconds = bookmark.idle_seconds
+        self._parts: list[Flows] = []
+        self._arrivals: deque[tuple[float, int]] = deque()  # When, and how many flows.
+        self._unripe = 0  # The sum of those counts.
+        self._leads: deque[tuple[int, int]] = (
+            deque()
+        )  # The time reached, and flows routed ahead of the peers.
+        self._last_end: int | None = None
+        self._last_position = self.position
+        self._heard_at = self._noisy_since = self._useful_at = elapsed
+
+    @property
+    def reported_until(self) -> int:
+        """An earlier owner has written the rejects of the messages before this offset."""
+        return self._resumed_from.position
+
+    def add(self, flows: Flows, idle_seconds: float, elapsed: float) -> None:
+        """Take the next flows. The caller moves `position` past their messages."""
+        self._format_idle_seconds = max(self._format_idle_seconds, idle_seconds)
+        resumed = self._resumed_from
+        if resumed.item and len(flows) and flows.rows["offset"][0] == resumed.offset:
+            routed = (flows.rows["offset"] == resumed.offset) & (flows.rows["item"] < resumed.item)
+            flows = flows.slice(int(np.count_nonzero(routed)))
+        if len(flows):
+            self._parts.append(flows)
+            self._arrivals.append((elapsed, len(flows)))
+            self._unripe += len(flows)
+            self.waiting += len(flows)
+
+    def release(self, moment: Moment, end: int, peers: Peers, allowance: int) -> Flows:
+        """The flows that can go on now. Also brings `mark` and `bookmark` up to date."""
+        idle_seconds = max(peers.idle_seconds, self._format_idle_seconds if peers.idle_by_format else 0)
+        # A busy partition always ends a little past what was read, so judge it by the end seen before.
+        goal = end if self._last_end is None or moment.finishing else min(end, self._last_end)
+        caught_up, self._last_end = self.position >= goal, end
+        over = moment.finishing and caught_up
+        self._listen(moment.elapsed, idle_seconds)
+        silent = over or moment.elapsed - self._heard_at >= idle_seconds
+
+        evidence = Evidence(
+            now=moment.epoch_ms,
+            caught_up=caught_up,
+            waited=self.waiting if over else max(0, self.waiting - self._unripe),
+            reached=peers.reached,
+            horizon=peers.horizon if silent else NEVER,
+            present_known=peers.present_known,
+        )
+        flows, held_back = self._decide(evidence, peers.slowest, allowance)
+        if len(flows) and not flows.rows["late"].all() and not peers.left_behind(self._clock.time):
+            self._useful_at = moment.elapsed
+
+        quiet_for = float("inf") if over else moment.elapsed - self._useful_at
+        activity = Activity.ACTIVE
+        if caught_up and not held_back and quiet_for >= idle_seconds:
+            drained = not self.waiting and quiet_for >= idle_seconds + self._clock.lateness / 1000
+            activity = Activity.DRAINED if drained else Activity.IDLE
+        noisy = not silent and moment.elapsed - self._noisy_since >= idle_seconds
+        useless = activity != Activity.ACTIVE and noisy and not self.waiting
+        self._publish(activity, useless, at_jump=caught_up and not held_back)
+        return flows
+
+    def _listen(self, elapsed: float, idle_seconds: float) -> None:
+        if self.position != self._last_position:
+            if elapsed - self._heard_at >= idle_seconds:
+                self._noisy_since = elapsed
+            self._heard_at, self._last_position = elapsed, self.position
+        while self._arrivals and elapsed - self._arrivals[0][0] >= idle_seconds:
+            self._unripe -= self._arrivals.popleft()[1]
+
+    def _decide(self, evidence: Evidence, slowest: int, allowance: int) -> tuple[Flows, bool]:
+        """The decided flows, and whether the rest wait for slower partitions."""
+        while self._leads and self._leads[0][0] <= slowest:
+            self._leads.popleft()
+        if not self.waiting:
+            return Flows.empty(), False
+        allowance -= sum(count for _, count in self._leads)
+        flows = Flows.concat(self._parts)
+        count, ahead = self._clock.stamp(flows.rows, self._fixed_lateness, evidence, Pace(slowest, allowance))
+        if ahead:
+            self._leads.append((self._clock.time, ahead))
+        self.waiting -= count
+        rest = flows.slice(count)
+        # Packing lets go of the routed flows' text, which would otherwise be carried along for ever.
+        self._parts = [rest.packed() if count else rest] if self.waiting else []
+        return flows.slice(0, count), self.waiting > 0 and ahead >= allowance
+
+    def _publish(self, activity: Activity, useless: bool, at_jump: bool) -> None:
+        clock = self._clock
+        offset, item, next_time, ceiling = self.position, 0, clock.time, NEVER
+        if self.waiting:
+            first = self._parts[0].rows[0]
+            offset, item = int(first["offset"]), int(first["item"])
+            if at_jump:
+                next_time = max(clock.time, int(first["ts"]))
+                ceiling = next_time - max(
+                    clock.lateness, self._fixed_lateness or 1000 * int(first["lateness"])
+                )
+        elif self.position == self._resumed_from.offset:
+            item = self._resumed_from.item
+        self.bookmark = Bookmark(
+            offset=offset,
+            item=item,
+            position=max(self.position, self.reported_until),
+            time=clock.time,
+            watermark=clock.watermark,
+            lateness=clock.lateness,
+            idle_seconds=self._format_idle_seconds,
+            next_time=next_time,
+            activity=int(activity),
+            useless=useless,
+        )
+        self.mark = Mark(self.partition, activity, clock.watermark)
+        if activity != Activity.ACTIVE:
+            self.mark = self.mark._replace(position=NEVER if useless else self.position, ceiling=ceiling)

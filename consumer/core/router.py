@@ -1,0 +1,114 @@
+"""Sends each flow to the shards of its source and its destination, with word of the input's progress."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from consumer.core.bookmark import Bookmark
+from consumer.core.clock import WINDOW
+from consumer.core.intake import Intake, Moment
+from consumer.core.peers import Peers
+from consumer.settings import Settings
+from schemas.batch import NEVER, KeyedBatch, Mark
+from schemas.flows import DESTINATION, SOURCE, Flows, Ints, Rows
+from schemas.jit import compiled
+
+_WAITING_FLOWS = 600_000  # Over all of a router's partitions.
+
+
+@dataclass(frozen=True, slots=True)
+class Routed:
+    flows: Flows
+    batches: list[KeyedBatch]  # One for each shard, or none if there is no news.
+
+
+class Router:
+    def __init__(self, settings: Settings, lineage: int = 0, aligned: bool = True) -> None:
+        self.intakes: dict[int, Intake] = {}
+        self._time = settings.time
+        self._shards = settings.detector.shards
+        self._lineage = lineage
+        self._aligned = aligned
+        self._last_marks: tuple[Mark, ...] = ()
+
+    def open(self, partition: int, bookmark: Bookmark, elapsed: float) -> None:
+        self.intakes[partition] = Intake(partition, bookmark, self._time, elapsed)
+
+    def room(self, partition: int) -> float:
+        """The share of a partition's buffer that is free. At 0 or less, stop reading it."""
+        capacity = max(2 * WINDOW, _WAITING_FLOWS // len(self.intakes))
+        return 1 - self.intakes[partition].waiting / capacity
+
+    def route(self, moment: Moment, ends: Sequence[int], elsewhere: Mapping[int, Bookmark]) -> Routed:
+        """Route all that can go now.
+
+        `ends` has every partition's end offset, read after the flows were. It tells shards that a partition
+        they took for idle has records after all. `elsewhere` has the bookmarks of other routers' partitions.
+        """
+        bookmarks = [elsewhere.get(partition) or Bookmark() for partition in range(len(ends))]
+        for partition, intake in self.intakes.items():
+            bookmarks[partition] = intake.bookmark
+        # Even if every flow that runs ahead lands on one shard, they fill only half of its buffer.
+        allowance = max(1, self._time.max_held_records // (2 * len(ends))) if self._aligned else NEVER
+        parts = []
+        for intake in sorted(self.intakes.values(), key=lambda intake: intake.bookmark.next_time):
+            others = list(zip(bookmarks, ends, strict=True))
+            _, end = others.pop(intake.partition)
+            parts.append(intake.release(moment, end, Peers(others, moment.epoch_ms, self._time), allowance))
+            bookmarks[intake.partition] = intake.bookmark
+
+        flows = Flows.concat(parts)
+        marks = tuple(intake.mark for intake in self.intakes.values())
+        if not len(flows) and marks == self._last_marks:
+            return Routed(flows, [])
+        self._last_marks = marks
+        ticks = np.unique(_tick_changes(flows.rows, self._time.tick_ms))
+        rows, starts = _deal(flows.rows, self._shards)
+        batches = [
+            KeyedBatch(Flows(rows[begin:end], flows.text), ticks, marks, tuple(ends), self._lineage)
+            for begin, end in pairwise(starts.tolist())
+        ]
+        return Routed(flows, batches)
+
+
+@compiled
+def _tick_changes(rows: Rows, tick_ms: int) -> Ints:
+    ticks = np.empty(len(rows), np.int64)
+    count = begin = end = 0
+    for row in rows:
+        # A late record at 0 came before its partition had any time, so it is in no tick of its own.
+        if not begin <= row["at"] < end and (row["at"] or not row["late"]):
+            ticks[count] = row["at"] // tick_ms
+            begin = ticks[count] * tick_ms
+            end = begin + tick_ms
+            count += 1
+    return ticks[:count]
+
+
+@compiled
+def _deal(rows: Rows, shards: int) -> tuple[Rows, Ints]:
+    """The rows grouped by shard, once for each shard that they concern, and where each group starts."""
+    owners = np.empty((len(rows), 2), np.int32)
+    starts = np.zeros(shards + 1, np.int64)
+    for index in range(len(rows)):
+        owners[index, 0] = rows[index]["src_key"] % np.uint64(shards)
+        owners[index, 1] = rows[index]["dst_key"] % np.uint64(shards)
+        starts[owners[index, 0] + 1] += 1
+        starts[owners[index, 1] + 1] += owners[index, 0] != owners[index, 1]
+    for shard in range(shards):
+        starts[shard + 1] += starts[shard]
+
+    dealt, free = np.empty(starts[shards], rows.dtype), starts.copy()
+    for index in range(len(rows)):
+        source, destination = owners[index, 0], owners[index, 1]
+        dealt[free[source]] = rows[index]
+        dealt[free[source]]["role"] = SOURCE if source != destination else SOURCE | DESTINATION
+        free[source] += 1
+        if source != destination:
+            dealt[free[destination]] = rows[index]
+            copy = dealt[free[destination]]
+            copy["role"], copy["extra_size"] = DESTINATION, 0
+            free[destination] += 1
+    return dealt, starts

@@ -1,0 +1,89 @@
+"""One shard: keyed batches in, scored flows and alerts out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from consumer.core.detection.detector import Detector
+from consumer.core.ordering import Ordering
+from consumer.settings import Settings
+from consumer.settings.detection import AlertSettings, DetectorSettings
+from consumer.settings.section import Section
+from schemas.alert import Alert
+from schemas.batch import KeyedBatch
+from schemas.flows import SOURCE, Flows
+from schemas.scored import Scores
+
+
+class ShardSettings(Section):
+    """All that a shard's results depend on besides its batches. A snapshot keeps them for the replay."""
+
+    detector: DetectorSettings
+    alerts: AlertSettings
+    tick_ms: int
+    max_held_records: int
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        return cls(
+            detector=settings.detector,
+            alerts=settings.alerts,
+            tick_ms=settings.time.tick_ms,
+            max_held_records=settings.time.max_held_records,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Results:
+    flows: Flows = field(default_factory=Flows.empty)
+    scores: Scores = field(default_factory=lambda: np.zeros((0, 4)))  # A row for each flow.
+    alerts: list[Alert] = field(default_factory=list)
+    released_early: int = 0
+
+    @classmethod
+    def concat(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) <= 1:
+            return parts[0] if parts else cls()
+        return cls(
+            Flows.concat([part.flows for part in parts]),
+            np.concatenate([part.scores for part in parts]),
+            [alert for part in parts for alert in part.alerts],
+            sum(part.released_early for part in parts),
+        )
+
+    def at_least(self, min_score: float) -> tuple[Flows, Scores]:
+        if not min_score:
+            return self.flows, self.scores
+        chosen = np.flatnonzero(self.scores[:, 0] >= min_score)
+        return self.flows.take(chosen), self.scores[chosen]
+
+
+@dataclass(slots=True)
+class Shard:
+    settings: ShardSettings
+    ordering: Ordering
+    detector: Detector
+
+    @classmethod
+    def blank(cls, settings: ShardSettings) -> Self:
+        ordering = Ordering(settings.tick_ms, settings.max_held_records)
+        return cls(settings, ordering, Detector(settings.detector, settings.alerts, settings.tick_ms))
+
+    def consume(self, batches: Sequence[KeyedBatch]) -> Results:
+        """The results do not depend on how a sequence of batches is divided among calls."""
+        for batch in batches:
+            self.ordering.accept(batch)
+        parts = []
+        for due in self.ordering.release():
+            scores, alerts = self.detector.process(due.flows, due.ticks, due.now_tick, due.now_ms)
+            own = due.flows.take(np.flatnonzero(due.flows.rows["role"] & SOURCE))
+            parts.append(Results(own, scores, alerts, len(own) if due.early else 0))
+        return Results.concat(parts)
+
+    def reconfigure(self, settings: ShardSettings) -> list[Alert]:
+        """Apply settings that do not shape the state. Take a snapshot before the next batch."""
+        self.settings = settings
+        self.ordering.max_held = settings.max_held_records
+        return self.detector.reconfigure(settings.detector, settings.alerts)

@@ -1,0 +1,61 @@
+"""A shard's whole state as bytes.
+
+Version 1, little-endian:
+
+    CRC-32 u32 of all that follows, "ISSN", version u16, then one zstd frame of:
+    the sizes u64 of the next two parts
+    JSON: the keyed offset, the settings and the ordering's counters
+    a keyed batch: held flows, ticks to come, and each partition's mark
+    the detector's state
+"""
+
+import struct
+import zlib
+
+import orjson
+import zstandard
+
+from consumer.core.detection.detector import Detector
+from consumer.core.ordering import Ordering
+from consumer.core.shard import Shard, ShardSettings
+from schemas.batch import decode_batch, encode_batch
+from schemas.stored import DamagedData, check_version
+
+VERSION = 1
+
+_MAGIC = b"ISSN"
+_CHECKSUM = struct.Struct("<I")
+_LABEL = struct.Struct("<4sH")
+_SIZES = struct.Struct("<QQ")
+
+
+def save_shard(shard: Shard, offset: int) -> bytes:
+    """`offset` is that of the first keyed message that the shard has not consumed."""
+    counters, held = shard.ordering.save()
+    facts = orjson.dumps({"offset": offset, "settings": shard.settings.model_dump(), "ordering": counters})
+    batch = encode_batch(held)
+    content = b"".join([_SIZES.pack(len(facts), len(batch)), facts, batch, shard.detector.to_bytes()])
+    body = _LABEL.pack(_MAGIC, VERSION) + zstandard.compress(content, level=1)
+    return _CHECKSUM.pack(zlib.crc32(body)) + body
+
+
+def load_shard(data: bytes) -> tuple[Shard, int]:
+    """The shard under the settings that it was saved with, and its offset."""
+    body = memoryview(data)[_CHECKSUM.size :]
+    if len(body) < _LABEL.size or _CHECKSUM.unpack_from(data)[0] != zlib.crc32(body):
+        raise DamagedData("its checksum is wrong")
+    magic, version = _LABEL.unpack_from(body)
+    if magic != _MAGIC:
+        raise DamagedData("it is not a snapshot")
+    check_version("snapshot", version, VERSION)
+
+    content = zstandard.decompress(body[_LABEL.size :])
+    facts_size, batch_size = _SIZES.unpack_from(content)
+    batch_at = _SIZES.size + facts_size
+    facts = orjson.loads(content[_SIZES.size : batch_at])
+    settings = ShardSettings.model_validate(facts["settings"])
+    held = decode_batch(content[batch_at : batch_at + batch_size])
+    ordering = Ordering.load(facts["ordering"], held, settings.tick_ms, settings.max_held_records)
+    state = content[batch_at + batch_size :]
+    detector = Detector.from_bytes(state, settings.detector, settings.alerts, settings.tick_ms)
+    return Shard(settings, ordering, detector), facts["offset"]

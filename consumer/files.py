@@ -1,0 +1,96 @@
+"""The file shell: runs flow files through the core, with no broker."""
+
+import os
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+from consumer.core.pipeline import Pipeline
+from consumer.core.shard import Results
+from consumer.errors import OperatorError
+from consumer.logs import log
+from consumer.settings import Settings
+from consumer.watch import Watch
+from schemas.flows import Flows
+from schemas.inputs.decoded import UnreadableInput
+from schemas.inputs.files import read_file
+from schemas.reject import Reject
+from schemas.scored import record_id
+
+# Files are merged by time, as partitions are. Any beyond this many queue up behind the others.
+_MOST_OPEN = 32
+_PROGRESS_SECONDS = 2
+
+
+class FileRun:
+    def __init__(
+        self, paths: Sequence[str], settings: Settings, on_reject: Callable[[Reject, str], None] | None = None
+    ) -> None:
+        """`on_reject` gets each reject and its id."""
+        for path in paths:
+            if path != "-" and not os.path.exists(path):
+                raise OperatorError(f"cannot read {path}: there is no such file")
+        self.origins = _origins(paths)
+        self.pipeline = Pipeline(settings)
+        self.watch = Watch(settings)
+        self._paths = paths
+        self._settings = settings
+        self._on_reject = on_reject
+        self._failures: list[str] = []
+        self._bytes_read: dict[int, int] = {}
+        self._bytes = sum(os.path.getsize(path) for path in paths if path != "-")
+
+    def steps(self) -> Iterator[list[Results]]:
+        """Every shard's results, step by step. If a file breaks off, all else is scored before the error."""
+        lanes = min(len(self._paths), _MOST_OPEN)
+        streams = [self._read(range(lane, len(self._paths), lanes)) for lane in range(lanes)]
+        shown_at = time.monotonic()
+        for step in self.pipeline.run(streams, lambda: time.time_ns() // 1_000_000):
+            for results in step:
+                self.watch.scored(results)
+            yield step
+            if time.monotonic() - shown_at > _PROGRESS_SECONDS:
+                shown_at = time.monotonic()
+                self._show_progress()
+        self._judge(final=True)
+        if self._failures:
+            raise OperatorError("; ".join(self._failures))
+
+    def _read(self, indices: range) -> Iterator[Flows]:
+        for index in indices:
+            progress = partial(self._bytes_read.__setitem__, index)
+            try:
+                for decoded in read_file(self._paths[index], self._settings.input, progress):
+                    self.watch.read(decoded, len(decoded.flows))
+                    for reject in decoded.rejects:
+                        if self._on_reject:
+                            self._on_reject(
+                                reject, record_id(self.origins[index], reject.offset, reject.item)
+                            )
+                    decoded.flows.rows["partition"] = index
+                    yield decoded.flows
+            except UnreadableInput as error:
+                self._failures.append(str(error))
+
+    def _show_progress(self) -> None:
+        known = self._bytes and "-" not in self._paths
+        share = {"read": f"{sum(self._bytes_read.values()) / self._bytes:.0%}"} if known else {}
+        log.info("scoring", records=self.watch.counts["records_in"], **share)
+        self._judge(final=False)
+
+    def _judge(self, final: bool) -> None:
+        for number, shard in enumerate(self.pipeline.shards):
+            self.watch.detector(number, shard.detector.status(), announce=False)
+        self.watch.warn(final)
+
+
+def _origins(paths: Sequence[str]) -> list[str]:
+    """A name for each file's records. One that is given again gets a number, so that ids stay unique."""
+    seen: Counter[str] = Counter()
+    names = []
+    for path in paths:
+        name = "stdin" if path == "-" else os.fsencode(os.path.basename(path)).decode(errors="replace")
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name}/{seen[name]}")
+    return names

@@ -1,0 +1,128 @@
+"""Writes scored records as JSON, a batch at a time."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from schemas.digits import LONGEST_NUMBER, write_float, write_integer
+from schemas.flows import Bytes, Flows, Ints, Rows, copy_text, text_size
+from schemas.jit import compiled, inlined
+
+Scores = NDArray[np.float64]  # A row for each record: score, burst, width, gap.
+
+_MESSAGE_BYTES = 900_000
+_LONGEST_ESCAPE = 6
+
+
+def _literal(text: bytes) -> Bytes:
+    return np.frombuffer(text, np.uint8)
+
+
+_ID = _literal(b'{"id":"')
+_TS = _literal(b'","ts":')
+_SRC = _literal(b',"src":"')
+_DST = _literal(b'","dst":"')
+_SCORE_NAMES = _literal(b'","score":,"burst":,"width":,"gap":')
+_SCORE_NAME_STARTS = np.array([0, 10, 19, 28, 35])
+_ON_TIME = _literal(b',"late":false')
+_LATE = _literal(b',"late":true')
+_EXTRA = _literal(b',"extra":')
+_CONTROL = _literal(b"\\u00")
+_HEX = _literal(b"0123456789abcdef")
+_COLON, _QUOTE, _BACKSLASH, _CLOSE, _NEWLINE, _SPACE, _DELETE = b':"\\}\n \x7f'
+_FIXED_BYTES = 100 + 7 * LONGEST_NUMBER
+
+
+def record_id(origin: str, offset: int, item: int) -> str:
+    """`origin` is `topic:partition` or a file's name, and `offset` a Kafka offset or a line."""
+    return f"{origin}:{offset}:{item}"
+
+
+class ScoredWriter:
+    def __init__(self, origins: Sequence[str]) -> None:
+        """`origins` names each value of the rows' `partition`."""
+        names = [orjson.dumps(origin.encode(errors="replace").decode())[1:-1] for origin in origins]
+        self._origins = np.frombuffer(bytearray().join(names), np.uint8)
+        self._origin_starts = np.cumsum([0, *map(len, names)])
+        self._longest_origin = max(map(len, names), default=0)
+
+    def lines(self, flows: Flows, scores: Scores) -> bytes:
+        return self._write(flows, scores)[0]
+
+    def messages(self, flows: Flows, scores: Scores, pack: int) -> list[bytes]:
+        """Up to `pack` lines a message, fewer if Kafka would refuse that many, with no final newline."""
+        text, starts = self._write(flows, scores)
+        if pack > 1 and len(flows):
+            step = max(1, min(pack, _MESSAGE_BYTES // int(np.diff(starts).max())))
+            starts = np.append(starts[:-1:step], starts[-1])
+        return [text[begin : end - 1] for begin, end in pairwise(starts.tolist())]
+
+    def _write(self, flows: Flows, scores: Scores) -> tuple[bytes, Ints]:
+        if len(flows) and int(flows.rows["partition"].max()) >= len(self._origin_starts) - 1:
+            raise ValueError("a record comes from a partition that has no name")
+        fixed = _FIXED_BYTES + self._longest_origin
+        out, starts = _write_lines(flows.rows, flows.text, scores, self._origins, self._origin_starts, fixed)
+        return out[: starts[-1]].tobytes(), starts
+
+
+@inlined
+def _put(literal: Bytes, out: Bytes, position: int) -> int:
+    return copy_text(literal, 0, len(literal), out, position)
+
+
+@inlined
+def _put_escaped(text: Bytes, start: int, size: int, out: Bytes, position: int) -> int:
+    for at in range(start, start + size):
+        byte = text[np.uint64(at)]
+        if byte < _SPACE or byte == _DELETE:
+            position = _put(_CONTROL, out, position)
+            out[position] = _HEX[byte >> 4]
+            byte = _HEX[byte & 15]
+            position += 1
+        elif byte in (_QUOTE, _BACKSLASH):
+            out[position] = _BACKSLASH
+            position += 1
+        out[np.uint64(position)] = byte
+        position += 1
+    return position
+
+
+@compiled
+def _write_lines(
+    rows: Rows, text: Bytes, scores: Scores, origins: Bytes, origin_starts: Ints, fixed_bytes: int
+) -> tuple[Bytes, Ints]:
+    room = 0
+    for row in rows:
+        room += fixed_bytes + _LONGEST_ESCAPE * text_size(row)
+    out, starts = np.empty(room, np.uint8), np.zeros(len(rows) + 1, np.int64)
+    at = 0
+    for index in range(len(rows)):
+        row = rows[index]
+        origin = origin_starts[row["partition"]]
+        at = _put(_ID, out, at)
+        at = copy_text(origins, origin, origin_starts[row["partition"] + 1] - origin, out, at)
+        out[at] = _COLON
+        at = write_integer(row["offset"], out, at + 1)
+        out[at] = _COLON
+        at = write_integer(int(np.int64(row["item"])), out, at + 1)
+        at = write_integer(row["ts"], out, _put(_TS, out, at))
+
+        start = int(np.int64(row["start"]))
+        src_size, dst_size = int(np.int64(row["src_size"])), int(np.int64(row["dst_size"]))
+        at = _put_escaped(text, start, src_size, out, _put(_SRC, out, at))
+        at = _put_escaped(text, start + src_size, dst_size, out, _put(_DST, out, at))
+        for part in range(4):
+            name = _SCORE_NAME_STARTS[part]
+            at = copy_text(_SCORE_NAMES, name, _SCORE_NAME_STARTS[part + 1] - name, out, at)
+            at = write_float(scores[index, part], out, at)
+        at = _put(_LATE, out, at) if row["late"] else _put(_ON_TIME, out, at)
+        if row["extra_size"]:
+            extra_size = int(np.int64(row["extra_size"]))
+            at = copy_text(text, start + src_size + dst_size, extra_size, out, _put(_EXTRA, out, at))
+        out[at], out[at + 1] = _CLOSE, _NEWLINE
+        at += 2
+        starts[index + 1] = at
+    return out, starts
