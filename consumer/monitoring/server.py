@@ -41,7 +41,7 @@ def _listen(settings: MonitoringSettings, board: Board) -> "_Server | None":
         return _Server(settings, board)
     except OSError as error:
         problem = f"cannot serve metrics on {settings.host} port {settings.port}: {error.strerror}"
-        # A second instance on one host must work with no settings, but a chosen port is one that probes rely on.
+        # A second instance on a host must work with no settings, but probes rely on a chosen port.
         if error.errno == errno.EADDRINUSE and "port" not in settings.model_fields_set:
             log.warning(f"{problem}; going on without them. Set monitoring.port to a free port")
             return None

@@ -1,0 +1,1 @@
+"""Takes alerts from their topic to people, SIEMs and Alertmanager."""
