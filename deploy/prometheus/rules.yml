@@ -1,0 +1,100 @@
+# These watch the service itself. Anomalies reach Alertmanager through `isconna alerts --alertmanager`.
+# They expect a scrape job named isconna.
+groups:
+  - name: isconna
+    rules:
+      - alert: IsconnaDown
+        expr: (sum(up{job="isconna"}) or vector(0)) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No instance answers, so nothing is being scored.
+          description: Read the last lines of its log. Records wait in Kafka for as long as retention keeps them.
+
+      - alert: IsconnaStalled
+        expr: isconna_healthy == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} runs but makes no progress."
+          description: /healthz names the worker and the cause. Check the brokers, then `isconna status`.
+
+      - alert: IsconnaWorkersDying
+        expr: increase(isconna_worker_restarts_total[15m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: Workers of {{ $labels.instance }} keep dying.
+          description: Look for an error in the log, and for a memory limit that is too low.
+
+      - alert: IsconnaFallingBehind
+        # The first term is more than a minute's work, so that a busy moment does not count.
+        expr: >-
+          sum by (job) (isconna_input_lag) > 60 * sum by (job) (rate(isconna_records_in_total[10m]))
+          and sum by (job) (deriv(isconna_input_lag[10m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Flows arrive faster than they are scored.
+          description: Add workers, up to detector.shards, or write less with output.min_score.
+
+      - alert: IsconnaNoInput
+        expr: sum by (job) (rate(isconna_records_in_total[15m])) == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: No flow has arrived for half an hour.
+          description: Check the collectors, and that input.topic is the topic that they write to.
+
+      - alert: IsconnaWatermarkOld
+        expr: max by (job) (isconna_watermark_age_seconds) > 3600
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Scoring is {{ $value | humanizeDuration }} behind the clock, so alerts come late.
+          description: If there is no lag, check the exporters' clocks and time.lateness_seconds.
+
+      - alert: IsconnaRejectingRecords
+        expr: >-
+          sum by (job) (rate(isconna_records_rejected_total[10m]))
+          / sum by (job) (rate(isconna_records_in_total[10m])) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of records cannot be read."
+          description: The rejects topic gives each one's reason, and `isconna check` suggests settings.
+
+      - alert: IsconnaManyLateRecords
+        expr: >-
+          sum by (job) (rate(isconna_records_late_total[10m]))
+          / sum by (job) (rate(isconna_records_scored_total[10m])) > 0.05
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of records come too late to be scored in order."
+          description: "`isconna check` measures the disorder and suggests time.lateness_seconds."
+
+      - alert: IsconnaHoldBufferFull
+        expr: sum by (job) (rate(isconna_records_released_early_total[10m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Records are scored early for lack of room.
+          description: Raise time.max_held_records, or lower time.lateness_seconds.
+
+      - alert: IsconnaIncidentsDropped
+        expr: sum by (job) (increase(isconna_incidents_overflowed_total[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: So many incidents are open that new ones raise no alert.
+          description: Look for one common cause. If the traffic is harmless, list its hosts in alerts.ignore.
+
+      - alert: IsconnaSnapshotsOld
+        # An idle shard has nothing new to save.
+        expr: >-
+          min by (job) (isconna_snapshot_age_seconds) > 1800
+          and sum by (job) (rate(isconna_records_scored_total[10m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Records are scored but no state is saved, so the next restore will be slow.
+          description: Check state.snapshot_seconds, and the log for errors about the state topic.
