@@ -17,7 +17,7 @@ from consumer.alerts.record import latest_of, start_of
 from consumer.errors import SettingsError
 from consumer.logs import printable
 
-# Alertmanager resolves an alert that is not sent again within this time, so it must outlast a restart of ours.
+# Alertmanager resolves an alert that is not sent again within this time. It must outlast our restarts.
 LEASE_SECONDS = 900
 _ROUTE = "/api/v2/alerts"
 _ALERTS_A_REQUEST = 500

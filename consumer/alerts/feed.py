@@ -29,7 +29,7 @@ class Entry:
 
 
 class AlertFeed:
-    """Starts at the topic's beginning, or with `only_new` at its end. Waits for a topic that does not exist."""
+    """Starts at the beginning, or with `only_new` at the end. Waits for a topic that does not exist."""
 
     def __init__(self, settings: KafkaSettings, *, only_new: bool = False, group: str | None = None) -> None:
         self.topic = settings.topic("alerts")

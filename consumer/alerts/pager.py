@@ -1,9 +1,9 @@
 """Decides what Alertmanager should be told, and when. It does no I/O and reads no clock.
 
-Alertmanager notifies only of an alert that it has seen firing for a while, and forgets all when it restarts.
-So an incident is *shown* as firing for at least `hold_seconds`, even if it is already over, and again and again
-while it lasts. A message is *settled* once that has been done or found needless. Only settled messages are
-committed, so a restart does again whatever was cut short.
+Alertmanager notifies only of an alert that it has seen firing for a while, and forgets all when it
+restarts. So an incident is *shown* as firing for at least `hold_seconds`, even if it is already over, and
+again and again while it lasts. A message is *settled* once that has been done or found needless. Only
+settled messages are committed, so a restart does again whatever was cut short.
 """
 
 from collections.abc import Iterable
