@@ -1,0 +1,1 @@
+"""`isconna check`: finds out whether a first run would work, and changes nothing."""
