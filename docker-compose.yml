@@ -49,7 +49,7 @@ services:
     <<: *isconna
     command: [run, --workers, "2", --set, kafka.instance=compose]
     ports: ["127.0.0.1:9464:9464"]
-    stop_grace_period: 90s
+    stop_grace_period: 30s
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://localhost:9464/healthz')"]
       interval: 15s

@@ -31,7 +31,7 @@ spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
       # On SIGTERM each worker commits and writes its snapshots.
-      terminationGracePeriodSeconds: 90
+      terminationGracePeriodSeconds: 30
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}

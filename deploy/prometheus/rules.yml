@@ -27,10 +27,7 @@ groups:
           description: Look for an error in the log, and for a memory limit that is too low.
 
       - alert: IsconnaFallingBehind
-        # The first term is more than a minute's work, so that a busy moment does not count.
-        expr: >-
-          sum by (job) (isconna_input_lag) > 60 * sum by (job) (rate(isconna_records_in_total[10m]))
-          and sum by (job) (deriv(isconna_input_lag[10m])) > 0
+        expr: sum by (job) (isconna_input_lag) > 1000 and sum by (job) (deriv(isconna_input_lag[10m])) > 0
         for: 15m
         labels: {severity: warning}
         annotations:

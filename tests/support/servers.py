@@ -25,7 +25,7 @@ def get(url):
 
 @contextlib.contextmanager
 def post_server(answer):
-    """Yields the URL of a server that replies to a POST with `answer(headers, body)`: (status, JSON value)."""
+    """Yields the URL of a server that replies to a POST with `answer(headers, body)`: (status, JSON)."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
