@@ -22,7 +22,8 @@ class ShardReport:
 @dataclass(frozen=True, slots=True)
 class WorkerReport:
     ready: bool = False  # It is in the group, and has restored every shard that it was given.
-    moving: bool = False  # Since its last report it made progress, or had no lag.
+    moving: bool = False  # It completed a step since its last report.
+    stuck_seconds: float = 0  # The longest that one of its partitions has had lag and not moved.
     input_lag: dict[int, int] = field(default_factory=dict)
     shards: tuple[ShardReport, ...] = ()
     # Committed since the last report: records_in, scored, late, skipped, rejected, released_early,
@@ -45,7 +46,7 @@ class Board:
             self._reports[slot] = report
             self._totals.update(report.counts)
             if report.moving:
-                self._moved_at[slot] = time.monotonic()
+                self._moved_at[slot] = time.monotonic() - report.stuck_seconds
 
     def worker_died(self, slot: int) -> None:
         self.post(slot, WorkerReport(counts=Counter(worker_restarts=1)))

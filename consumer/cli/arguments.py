@@ -37,6 +37,7 @@ def build_parser() -> argparse.ArgumentParser:
     alerts.add_argument(
         "--format", choices=["text", "json", "ocsf", "ecs"], default="text", help="how to print each alert"
     )
+    alerts.add_argument("--new", action="store_true", help="skip the alerts already in the topic")
     alerts.add_argument("--until-idle", action="store_true", help="exit at the end of the topic")
     alerts.add_argument("--alertmanager", metavar="URL", help="forward alerts to this Alertmanager")
 

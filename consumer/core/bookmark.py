@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from consumer.core.clock import UNKNOWN
-from schemas.batch import Activity
+UNKNOWN = -1
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,11 +15,12 @@ class Bookmark:
     lateness: int = 0
     idle_seconds: float = 0
     next_time: int = UNKNOWN  # Where it goes on: `time`, or the jump that it waits at.
-    activity: int = Activity.ACTIVE
+    idle: bool = False
+    drained: bool = False
     useless: bool = False  # It keeps getting messages, but none with a flow that is on time.
 
     def is_busy(self, end: int) -> bool:
-        return not self.useless and (self.activity == Activity.ACTIVE or self.position < end)
+        return not self.useless and (not self.idle or self.position < end)
 
     def has_lag(self, end: int) -> bool:
         return not self.useless and self.offset < end

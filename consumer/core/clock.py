@@ -1,7 +1,7 @@
 """The event time of one input partition, kept safe from wrong clocks.
 
 A record further ahead than the lateness is a *jump*: believing it would make records in order late.
-So the records after it vote. Those that it would make late are against it, and those at or after it are for it.
+So the records after it vote. Those that it would make late are against it, and the rest are for it.
 It is refuted as soon as it is outvoted, and confirmed once WINDOW records have failed to do that, or when
 the caller says that no more are to be waited for. Until then it waits, and all behind it.
 """
@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consumer.core.bookmark import UNKNOWN
 from schemas.flows import Ints, Rows
 from schemas.jit import compiled, inlined
 
-UNKNOWN = -1
 WINDOW = 10_000
 
 MINUTE = 60_000

@@ -73,7 +73,7 @@ def _rank(row: Any) -> int:
 
 @inlined
 def _precedes(first: Any, second: Any) -> bool:
-    """By time, source and destination; late flows by arrival. The origin settles ties, so the order is total."""
+    """By time, source and destination; late flows by arrival. The origin settles ties."""
     if _rank(first) != _rank(second):
         return _rank(first) < _rank(second)
     if not first["late"]:

@@ -141,7 +141,8 @@ class Intake:
             lateness=clock.lateness,
             idle_seconds=self._format_idle_seconds,
             next_time=next_time,
-            activity=int(activity),
+            idle=activity != Activity.ACTIVE,
+            drained=activity == Activity.DRAINED,
             useless=useless,
         )
         self.mark = Mark(self.partition, activity, clock.watermark)

@@ -39,8 +39,8 @@ class Ordering:
         self._released: list[Released] = []
 
     @property
-    def partitions(self) -> int:
-        return len(self._ends)
+    def partitions_heard(self) -> int:
+        return sum(mark.watermark > 0 for mark in self._marks.values())
 
     def accept(self, batch: KeyedBatch) -> None:
         new_ticks = set(batch.ticks[batch.ticks > self._last_tick].tolist())
@@ -66,6 +66,9 @@ class Ordering:
         released, self._released = self._released, []
         return released
 
+    def release_everything(self) -> None:
+        self._release(2 * NEVER, NEVER)
+
     def _note_progress(self, batch: KeyedBatch) -> None:
         if batch.lineage > self._lineage:
             self._lineage, self._marks = batch.lineage, {}
@@ -87,7 +90,7 @@ class Ordering:
             else:
                 busy.append(mark.watermark if mark else 0)
         if not busy and all(mark.activity == Activity.DRAINED for mark in idle):
-            self._release(2 * NEVER, NEVER)
+            self.release_everything()
             return
         watermark = min(busy) if busy else max(mark.watermark for mark in idle)
         self.frontier = max(self.frontier, min([watermark, *(mark.ceiling for mark in idle)]))

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from statistics import median_low
 
-from consumer.core.bookmark import Bookmark
-from consumer.core.clock import AGE, DAY, MINUTE, UNKNOWN
+from consumer.core.bookmark import UNKNOWN, Bookmark
+from consumer.core.clock import AGE, DAY, MINUTE
 from consumer.settings.service import TimeSettings
 from schemas.batch import NEVER
 
@@ -29,7 +29,7 @@ class Peers:
         )
 
     def left_behind(self, time: int) -> bool:
-        """Whether a partition at this time carries only a clock in the past, and must not hold the rest back."""
+        """Whether a partition at this time has only a clock in the past, and must not hold the rest back."""
         margin = _LIVE_MARGIN + self._lateness
         live = abs(self._now - self.reached) <= margin
         if live and time < self.reached - margin:

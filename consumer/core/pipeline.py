@@ -43,7 +43,7 @@ class Pipeline:
                     intake.add(flows, 0, elapsed)
             elapsed += _SECONDS_A_STEP
             routed = self._router.route(Moment(now_ms(), elapsed, finishing=True), ends, {})
-            batches = zip(self.shards, routed.batches, strict=False)
+            batches = zip(self.shards, routed, strict=False)
             yield [shard.consume([batch]) for shard, batch in batches]
 
 

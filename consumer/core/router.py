@@ -1,7 +1,6 @@
 """Sends each flow to the shards of its source and its destination, with word of the input's progress."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -11,26 +10,19 @@ from consumer.core.clock import WINDOW
 from consumer.core.intake import Intake, Moment
 from consumer.core.peers import Peers
 from consumer.settings import Settings
-from schemas.batch import NEVER, KeyedBatch, Mark
+from schemas.batch import KeyedBatch, Mark
 from schemas.flows import DESTINATION, SOURCE, Flows, Ints, Rows
 from schemas.jit import compiled
 
 _WAITING_FLOWS = 600_000  # Over all of a router's partitions.
 
 
-@dataclass(frozen=True, slots=True)
-class Routed:
-    flows: Flows
-    batches: list[KeyedBatch]  # One for each shard, or none if there is no news.
-
-
 class Router:
-    def __init__(self, settings: Settings, lineage: int = 0, aligned: bool = True) -> None:
+    def __init__(self, settings: Settings, lineage: int = 0) -> None:
         self.intakes: dict[int, Intake] = {}
         self._time = settings.time
         self._shards = settings.detector.shards
         self._lineage = lineage
-        self._aligned = aligned
         self._last_marks: tuple[Mark, ...] = ()
 
     def open(self, partition: int, bookmark: Bookmark, elapsed: float) -> None:
@@ -41,8 +33,10 @@ class Router:
         capacity = max(2 * WINDOW, _WAITING_FLOWS // len(self.intakes))
         return 1 - self.intakes[partition].waiting / capacity
 
-    def route(self, moment: Moment, ends: Sequence[int], elsewhere: Mapping[int, Bookmark]) -> Routed:
-        """Route all that can go now.
+    def route(
+        self, moment: Moment, ends: Sequence[int], elsewhere: Mapping[int, Bookmark]
+    ) -> list[KeyedBatch]:
+        """All that can go now: a batch for each shard, or none at all if there is no news.
 
         `ends` has every partition's end offset, read after the flows were. It tells shards that a partition
         they took for idle has records after all. `elsewhere` has the bookmarks of other routers' partitions.
@@ -51,7 +45,7 @@ class Router:
         for partition, intake in self.intakes.items():
             bookmarks[partition] = intake.bookmark
         # Even if every flow that runs ahead lands on one shard, they fill only half of its buffer.
-        allowance = max(1, self._time.max_held_records // (2 * len(ends))) if self._aligned else NEVER
+        allowance = max(1, self._time.max_held_records // (2 * len(ends)))
         parts = []
         for intake in sorted(self.intakes.values(), key=lambda intake: intake.bookmark.next_time):
             others = list(zip(bookmarks, ends, strict=True))
@@ -62,15 +56,14 @@ class Router:
         flows = Flows.concat(parts)
         marks = tuple(intake.mark for intake in self.intakes.values())
         if not len(flows) and marks == self._last_marks:
-            return Routed(flows, [])
+            return []
         self._last_marks = marks
         ticks = np.unique(_tick_changes(flows.rows, self._time.tick_ms))
         rows, starts = _deal(flows.rows, self._shards)
-        batches = [
+        return [
             KeyedBatch(Flows(rows[begin:end], flows.text), ticks, marks, tuple(ends), self._lineage)
             for begin, end in pairwise(starts.tolist())
         ]
-        return Routed(flows, batches)
 
 
 @compiled

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from consumer.core.detection.detector import Detector
+from consumer.core.hold import Hold
 from consumer.core.ordering import Ordering
 from consumer.settings import Settings
 from consumer.settings.detection import AlertSettings, DetectorSettings
@@ -81,6 +82,14 @@ class Shard:
             own = due.flows.take(np.flatnonzero(due.flows.rows["role"] & SOURCE))
             parts.append(Results(own, scores, alerts, len(own) if due.early else 0))
         return Results.concat(parts)
+
+    def forget_held(self) -> None:
+        self.ordering.hold = Hold()
+
+    def wind_up(self) -> Results:
+        """Score all that is held, for a shard that is about to be forgotten."""
+        self.ordering.release_everything()
+        return self.consume([])
 
     def reconfigure(self, settings: ShardSettings) -> list[Alert]:
         """Apply settings that do not shape the state. Take a snapshot before the next batch."""

@@ -4,6 +4,7 @@ from typing import Any, Self, get_args
 
 from pydantic import model_validator
 
+from consumer.settings.alertmanager import AlertmanagerSettings
 from consumer.settings.detection import AlertSettings, DetectorSettings
 from consumer.settings.kafka import KafkaSettings, TopicRole
 from consumer.settings.section import Section
@@ -26,6 +27,7 @@ class Settings(Section):
     output: OutputSettings = OutputSettings()
     state: StateSettings = StateSettings()
     monitoring: MonitoringSettings = MonitoringSettings()
+    alertmanager: AlertmanagerSettings = AlertmanagerSettings()
     log: LogSettings = LogSettings()
 
     @model_validator(mode="after")

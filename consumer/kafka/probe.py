@@ -1,0 +1,66 @@
+"""Asks Kafka where partitions end and what the group has committed, without joining it."""
+
+import time
+from collections.abc import Callable, Iterable
+
+from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, KafkaError, KafkaException, TopicPartition
+
+from consumer.kafka.clients import make_consumer
+from consumer.settings.kafka import KafkaSettings
+
+TIMEOUT = 10
+_MOVING = {
+    KafkaError.NOT_LEADER_FOR_PARTITION,
+    KafkaError.LEADER_NOT_AVAILABLE,
+    KafkaError.NOT_COORDINATOR,
+    KafkaError.COORDINATOR_NOT_AVAILABLE,
+    KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
+    KafkaError._WAIT_COORD,
+}
+
+
+class Probe:
+    def __init__(self, settings: KafkaSettings) -> None:
+        # Records behind an open transaction are lag too, and a peer's open transaction must not block us.
+        self._consumer = make_consumer(settings, required={"isolation.level": "read_uncommitted"})
+
+    def partition_count(self, topic: str) -> int:
+        found = self._consumer.list_topics(topic, timeout=TIMEOUT).topics[topic]
+        if found.error:
+            raise KafkaException(found.error)
+        return len(found.partitions)
+
+    def starts(self, topic: str, partitions: Iterable[int]) -> list[int]:
+        return self._offsets(topic, partitions, OFFSET_BEGINNING)
+
+    def ends(self, topic: str, partitions: Iterable[int]) -> list[int]:
+        return self._offsets(topic, partitions, OFFSET_END)
+
+    def committed(self, topic: str, partitions: Iterable[int]) -> list[TopicPartition]:
+        asked = [TopicPartition(topic, partition) for partition in partitions]
+        return patiently(lambda: self._consumer.committed(asked, TIMEOUT)) if asked else []
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def _offsets(self, topic: str, partitions: Iterable[int], which: int) -> list[int]:
+        # One request for all partitions: the protocol spells "start" and "end" as these two times.
+        asked = [TopicPartition(topic, partition, which) for partition in partitions]
+        answers = patiently(lambda: self._consumer.offsets_for_times(asked, TIMEOUT)) if asked else []
+        return [answer.offset for answer in answers]
+
+
+def patiently(ask: Callable[[], list[TopicPartition]]) -> list[TopicPartition]:
+    """Ask again while a leader or a coordinator is moving, and raise any partition's error."""
+    deadline = time.monotonic() + TIMEOUT
+    while True:
+        try:
+            answers = ask()
+            for answer in answers:
+                if answer.error:
+                    raise KafkaException(answer.error)
+            return answers
+        except KafkaException as failure:
+            if failure.args[0].code() not in _MOVING or time.monotonic() > deadline:
+                raise
+            time.sleep(0.1)

@@ -1,0 +1,196 @@
+"""The first half of a worker: input topic in, keyed and rejects topics out."""
+
+import time
+from bisect import bisect_left
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from confluent_kafka import TIMESTAMP_NOT_AVAILABLE, Message, TopicPartition
+
+from consumer.core.bookmark import Bookmark
+from consumer.core.intake import Intake, Moment
+from consumer.core.router import Router
+from consumer.kafka.context import Context
+from consumer.kafka.continuity import accept_or_stop, check_shape, same_topic
+from consumer.kafka.failures import Gap
+from consumer.kafka.feed import Delivery, Feed
+from consumer.kafka.notes import InputNote, read_note
+from schemas.batch import encode_messages
+from schemas.flows import Ints
+from schemas.inputs.messages import MessageReader
+from schemas.reject import encode_reject
+from schemas.scored import record_id
+
+_TUNING = {
+    # A fetch is sized before decompression, and each message in it costs the client some 300 bytes more.
+    "max.partition.fetch.bytes": 256 * 1024,
+    "fetch.max.bytes": 2**20,
+    "queued.min.messages": 100_000,
+    "queued.max.messages.kbytes": 24_000,
+}
+_MESSAGES_AT_ONCE = 10_000
+_MESSAGES_A_STEP = 100_000
+_BYTES_A_STEP = 16 * 2**20
+_RECOUNT_SECONDS = 1
+_LONGEST_PAUSE_HEARD = 1.0
+
+
+class Routing:
+    def __init__(self, context: Context, until_idle: bool) -> None:
+        self._context = context
+        self._until_idle = until_idle
+        self._topic = context.settings.input.topic
+        self.feed = Feed(context.settings.kafka, self._topic, _TUNING)
+        self._reader = MessageReader(context.settings.input)
+        self._router = Router(context.settings, context.identity.lineage)
+        self._unread: dict[int, Delivery] = {}
+        self._committed: dict[int, Bookmark] = {}
+        self._ends: list[int] = []
+        self._recount_at = self._elapsed = 0.0
+        self._stepped_at = time.monotonic()
+
+    @property
+    def busy(self) -> bool:
+        """Whether another step at once would have work."""
+        return self.feed.saturated or bool(self._unread or self.feed.paused)
+
+    def take_over(self, committed: list[TopicPartition]) -> None:
+        """Own just these partitions. One that nobody else has moved goes on as it was."""
+        kept = {one.partition for one in committed if self._is_current(one)}
+        for partition in self._router.intakes.keys() - kept:
+            self.feed.drop(partition)
+            del self._router.intakes[partition]
+            self._unread.pop(partition, None)
+            self._committed.pop(partition, None)
+        for one in committed:
+            if one.partition not in kept:
+                bookmark = self._resume_point(one)
+                self._router.open(one.partition, bookmark, self._elapsed)
+                self.feed.open(one.partition, bookmark.offset)
+        self._recount_at = 0
+
+    def step(self) -> None:
+        if not self._router.intakes:
+            return
+        self._unread |= self.feed.take(_MESSAGES_AT_ONCE, _MESSAGES_A_STEP, _BYTES_A_STEP)
+        # Time in which the worker could not listen is not silence on the input.
+        now = time.monotonic()
+        self._elapsed += min(now - self._stepped_at, _LONGEST_PAUSE_HEARD)
+        self._stepped_at = now
+        for intake in self._router.intakes.values():
+            self._decode(intake)
+        self._route()
+        for partition, intake in self._router.intakes.items():
+            self._note(partition, intake.bookmark)
+            room = self._router.room(partition)
+            if room <= 0 or partition in self._unread:
+                self.feed.pause(partition)
+            elif room > 0.5:
+                self.feed.resume(partition)
+
+    def lags(self) -> dict[int, int]:
+        intakes = self._router.intakes.items()
+        return {at: max(0, self._ends[at] - one.position) for at, one in intakes if at < len(self._ends)}
+
+    def _is_current(self, committed: TopicPartition) -> bool:
+        if committed.partition not in self._committed:
+            return False
+        note = read_note(InputNote, committed)
+        return self._context.embedded or (note is not None and note.owner == self._context.name)
+
+    def _resume_point(self, committed: TopicPartition) -> Bookmark:
+        context, partition = self._context, committed.partition
+        (start,), (end,) = (
+            ask(self._topic, [partition]) for ask in (context.probe.starts, context.probe.ends)
+        )
+        note = read_note(InputNote, committed)
+        if committed.offset < 0 or (note and not same_topic("input", note, context.identity)):
+            return Bookmark(offset=start, position=start)
+        bookmark = Bookmark(offset=committed.offset, position=committed.offset)
+        if note:
+            check_shape(note.identity.shape, context.identity.shape)
+            bookmark = note.bookmark if note.bookmark.offset == committed.offset else bookmark
+        if start <= bookmark.offset <= end:
+            return bookmark
+        cause = (
+            f"offset {bookmark.offset} is out of range in partition {partition} of the input topic "
+            f"{self._topic}, which now holds {start} to {end}: records were deleted before they were scored"
+        )
+        accept_or_stop(context.settings, Gap(cause, "go on without them"))
+        offset = min(max(start, bookmark.offset), end)
+        return replace(bookmark, offset=offset, item=0, position=min(max(offset, bookmark.position), end))
+
+    def _decode(self, intake: Intake) -> None:
+        partition = intake.partition
+        delivery = self._unread.pop(partition, None)
+        while delivery and delivery.messages:
+            if self._router.room(partition) <= 0:
+                self._unread[partition] = delivery
+                intake.position = delivery.messages[0].offset()
+                return
+            done = self._decode_some(intake, delivery)
+            del delivery.messages[:done], delivery.values[:done]
+        intake.position = self.feed.positions[partition]
+
+    def _decode_some(self, intake: Intake, delivery: Delivery) -> int:
+        messages, values = delivery.messages, delivery.values
+        reread = bisect_left(messages, intake.reported_until, key=lambda message: int(message.offset()))
+        if reread:
+            messages, values = messages[:reread], values[:reread]
+        decoded = self._reader.read(values, _offsets(messages), lambda index: _kafka_time(messages[index]))
+        decoded.flows.rows["partition"] = intake.partition
+        intake.add(decoded.flows, decoded.idle_seconds, self._elapsed)
+        if not reread:
+            self._context.watch.read(decoded, len(decoded.flows))
+            topic, origin = self._context.settings.kafka.topic("rejects"), f"{self._topic}:{intake.partition}"
+            for reject in decoded.rejects:
+                reject_id = record_id(origin, reject.offset, reject.item)
+                self._context.out.send(topic, encode_reject(reject, reject_id), reject_id.encode())
+        return decoded.consumed
+
+    def _route(self) -> None:
+        context = self._context
+        count = len(self._ends)
+        if time.monotonic() >= self._recount_at:
+            count = max(context.probe.partition_count(self._topic), max(self._router.intakes) + 1)
+            self._recount_at = time.monotonic() + _RECOUNT_SECONDS
+        self._ends = context.probe.ends(self._topic, range(count))
+        moment = Moment(time.time_ns() // 1_000_000, self._elapsed, self._until_idle)
+        routed = self._router.route(moment, self._ends, self._bookmarks_elsewhere())
+        for shard, batch in enumerate(routed):
+            context.out.send_all(context.settings.kafka.topic("keyed"), shard, encode_messages(batch))
+        if routed:
+            # Whatever is written needs an offset beside it.
+            self._committed.pop(next(iter(self._router.intakes)), None)
+
+    def _bookmarks_elsewhere(self) -> dict[int, Bookmark]:
+        others = [partition for partition in range(len(self._ends)) if partition not in self._router.intakes]
+        if self._context.embedded:
+            return dict.fromkeys(others, Bookmark(useless=True))
+        notes = (
+            (one, read_note(InputNote, one)) for one in self._context.probe.committed(self._topic, others)
+        )
+        return {
+            one.partition: note.bookmark
+            for one, note in notes
+            if note and same_topic("input", note, self._context.identity)
+        }
+
+    def _note(self, partition: int, bookmark: Bookmark) -> None:
+        if bookmark != self._committed.get(partition):
+            note = InputNote(identity=self._context.identity, owner=self._context.name, bookmark=bookmark)
+            self._context.out.advance(note.at(self._topic, partition, bookmark.offset))
+            self._committed[partition] = bookmark
+
+
+def _offsets(messages: list[Any]) -> Ints:
+    first, last = messages[0].offset(), messages[-1].offset()
+    if last - first == len(messages) - 1:
+        return np.arange(first, last + 1)
+    return np.fromiter(map(Message.offset, messages), np.int64, len(messages))
+
+
+def _kafka_time(message: Message) -> int | None:
+    kind, epoch_ms = message.timestamp()
+    return None if kind == TIMESTAMP_NOT_AVAILABLE else epoch_ms

@@ -1,0 +1,172 @@
+"""The second half of a worker: keyed topic in; scored, alerts and state topics out."""
+
+import time
+from contextlib import closing
+from dataclasses import dataclass, field
+
+from confluent_kafka import TopicPartition
+
+from consumer.board import ShardReport
+from consumer.core.shard import Results, Shard, ShardSettings
+from consumer.core.snapshot import save_shard
+from consumer.kafka.context import Context
+from consumer.kafka.continuity import check_shape
+from consumer.kafka.feed import Feed
+from consumer.kafka.notes import ShardNote, SnapshotPlace, read_note
+from consumer.kafka.restore import KEYED_TUNING, Restorer, decode_keyed
+from consumer.kafka.snapshots import write_snapshot
+from consumer.logs import log
+from schemas.alert import encode_alert
+from schemas.scored import ScoredWriter
+
+_MESSAGES_AT_ONCE = 8
+_MESSAGES_A_STEP = 4096
+_BYTES_A_STEP = 20 * 2**20
+_RECORDS_AT_ONCE = 8192
+_RECORDS_A_MESSAGE_COSTS = 500  # Replaying even an empty message takes about as long as this many records.
+
+
+@dataclass(slots=True)
+class Owned:
+    shard: Shard
+    snapshots: tuple[SnapshotPlace, ...]  # Empty if no stored one fits this state and these settings.
+    replay_cost: int  # In records, since the newest snapshot.
+    committed: int | None = None
+    snapshot_at: float = field(default_factory=time.monotonic)
+
+
+class Scoring:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._kafka = context.settings.kafka
+        self.feed = Feed(self._kafka, self._kafka.topic("keyed"), KEYED_TUNING)
+        self.owned: dict[int, Owned] = {}
+        self._scored_partitions = context.probe.partition_count(self._kafka.topic("scored"))
+
+    def take_over(self, committed: list[TopicPartition]) -> None:
+        """Own just these shards. One that nobody else has moved is kept as it is in memory."""
+        kept = {one.partition for one in committed if self._is_current(one)}
+        for number in self.owned.keys() - kept:
+            self.feed.drop(number)
+            del self.owned[number]
+        if new := [one for one in committed if one.partition not in kept]:
+            with closing(Restorer(self._context)) as restorer:
+                for one in new:
+                    if note := read_note(ShardNote, one):
+                        check_shape(note.identity.shape, self._context.identity.shape)
+                    self.adopt(restorer, one)
+
+    def adopt(self, restorer: Restorer, committed: TopicPartition) -> None:
+        restored = restorer.restore(committed)
+        self.owned[committed.partition] = Owned(restored.shard, restored.snapshots, restored.replayed)
+        self.feed.open(committed.partition, restored.offset)
+
+    def apply_settings(self) -> None:
+        """Changed settings start at a fresh snapshot, so that no replay ever runs across the change."""
+        wanted = ShardSettings.of(self._context.settings)
+        for number, owned in self.owned.items():
+            if owned.shard.settings != wanted:
+                log.info("applying changed settings", shard=number)
+                self._write(number, Results(alerts=owned.shard.reconfigure(wanted)))
+                self._snapshot(number, both=True)
+            elif len(owned.snapshots) < 2 or owned.replay_cost:
+                self._snapshot(number, both=not owned.snapshots)
+            self._note(number)
+
+    def step(self) -> None:
+        context, state = self._context, self._context.settings.state
+        deliveries = self.feed.take(_MESSAGES_AT_ONCE, _MESSAGES_A_STEP, _BYTES_A_STEP)
+        for number, owned in self.owned.items():
+            skipped = False
+            if delivery := deliveries.pop(number, None):
+                batches = decode_keyed(delivery.messages, context)
+                skipped = len(batches) < len(delivery.messages)
+                owned.replay_cost += sum(len(batch.flows) + _RECORDS_A_MESSAGE_COSTS for batch in batches)
+                self._write(number, owned.shard.consume(batches))
+            overdue = owned.replay_cost and time.monotonic() - owned.snapshot_at >= state.snapshot_seconds
+            afresh = skipped or not owned.snapshots
+            if afresh or overdue or owned.replay_cost >= state.snapshot_records:
+                self._snapshot(number, both=afresh)
+            self._note(number)
+
+    def snapshot_all(self) -> None:
+        for number, owned in self.owned.items():
+            if owned.replay_cost:
+                self._snapshot(number)
+                self._note(number)
+
+    def wind_up(self, number: int) -> None:
+        self._write(number, self.owned[number].shard.wind_up())
+        self._snapshot(number, both=True)
+        self._note(number)
+
+    def _write(self, number: int, results: Results) -> None:
+        context, output = self._context, self._context.settings.output
+        context.watch.scored(results)
+        flows, scores = results.at_least(output.min_score)
+        if len(flows):
+            partitions = range(int(flows.rows["partition"].max()) + 1)
+            writer = ScoredWriter([f"{context.settings.input.topic}:{partition}" for partition in partitions])
+            at_once = -(-_RECORDS_AT_ONCE // output.pack) * output.pack
+            for begin in range(0, len(flows), at_once):
+                end = begin + at_once
+                messages = writer.messages(flows.slice(begin, end), scores[begin:end], output.pack)
+                context.out.send_all(self._kafka.topic("scored"), number % self._scored_partitions, messages)
+        for alert in results.alerts:
+            context.out.send(self._kafka.topic("alerts"), encode_alert(alert), alert.id.encode())
+
+    def reports(self) -> tuple[ShardReport, ...]:
+        reports = []
+        ends = self._context.probe.ends(self.feed.topic, self.owned)
+        for (number, owned), end in zip(self.owned.items(), ends, strict=True):
+            ordering, status = owned.shard.ordering, owned.shard.detector.status()
+            self._context.watch.detector(number, status)
+            reports.append(
+                ShardReport(
+                    shard=number,
+                    lag=max(0, end - self.feed.positions[number]),
+                    watermark_ms=ordering.frontier or None,
+                    held=ordering.hold.count,
+                    open_incidents=status.open_incidents,
+                    threshold=status.threshold,
+                    sketch_fill=status.sketch_fill,
+                    snapshot_ms=owned.snapshots[0].written_ms,
+                    snapshot_bytes=owned.snapshots[0].size,
+                )
+            )
+        return tuple(reports)
+
+    def _is_current(self, committed: TopicPartition) -> bool:
+        if committed.partition not in self.owned:
+            return False
+        note = read_note(ShardNote, committed)
+        return self._context.embedded or (note is not None and note.owner == self._context.name)
+
+    def _snapshot(self, number: int, both: bool = False) -> None:
+        """`both` fills both slots, for when the older snapshot could not lead to this state by replay."""
+        owned = self.owned[number]
+        data = save_shard(owned.shard, self.feed.positions[number])
+        for _ in range(1 + both):
+            topic = self._kafka.topic("state")
+            owned.snapshots = write_snapshot(self._context.out, topic, number, data, owned.snapshots)
+        owned.replay_cost, owned.snapshot_at, owned.committed = 0, time.monotonic(), None
+        self._context.watch.counts["snapshots"] += 1
+
+    def _note(self, number: int) -> None:
+        owned, position = self.owned[number], self.feed.positions[number]
+        if position == owned.committed:
+            return
+        ordering, status = owned.shard.ordering, owned.shard.detector.status()
+        note = ShardNote(
+            identity=self._context.identity,
+            owner=self._context.name,
+            snapshots=owned.snapshots,
+            partitions_heard=ordering.partitions_heard,
+            watermark_ms=ordering.frontier or None,
+            held=ordering.hold.count,
+            open_incidents=status.open_incidents,
+            threshold=status.threshold,
+            warmup_ticks_left=status.warmup_ticks_left,
+        )
+        self._context.out.advance(note.at(self.feed.topic, number, position))
+        owned.committed = position

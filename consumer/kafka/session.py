@@ -1,0 +1,150 @@
+"""One stay of a worker in the group: steps, each ending in one transaction.
+
+1. Read input, write rejects, and write flows to the keyed topic.
+2. Read the keyed topic, and write scored records and alerts.
+3. Write the snapshots that are due.
+4. Add the offsets and their notes. The group refuses them from a worker that has lost its partitions.
+5. Commit.
+
+Arrays cannot roll back, so any failure ends the session, and the next starts from what was committed.
+"""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+
+from confluent_kafka import TopicPartition
+
+from consumer.board import WorkerReport
+from consumer.kafka.context import Context
+from consumer.kafka.fencing import fence_departed
+from consumer.kafka.job import Job
+from consumer.kafka.membership import Membership
+from consumer.kafka.notes import Note, read_note
+from consumer.kafka.probe import Probe
+from consumer.kafka.routing import Routing
+from consumer.kafka.scoring import Scoring
+from consumer.kafka.transactions import Transactions
+from consumer.logs import log
+from consumer.watch import Watch
+
+# Each transaction costs the brokers a marker in every partition that it touched.
+_SHORTEST_STEP = 0.1
+_SHORTEST_BUSY_STEP = 0.02
+_REPORT_SECONDS = 0.5
+
+
+class Stopping(Exception):
+    """The worker was asked to stop during a restore."""
+
+
+class Session:
+    def __init__(
+        self, job: Job, watch: Watch, stop: threading.Event, post: Callable[[WorkerReport], None]
+    ) -> None:
+        self.steps = 0
+        self._job, self._watch, self._stop, self._post = job, watch, stop, post
+        self._counts: Counter[str] = Counter()  # Committed, and not yet reported.
+        self._reported_at = 0.0
+        self._moved: dict[tuple[str, int], tuple[int, float]] = {}
+
+    def run(self) -> None:
+        job = self._job
+        self._watch.counts.clear()
+        with ExitStack() as stack:
+            # Closed in reverse, so that a transaction is aborted before others are given its partitions.
+            self._membership = stack.enter_context(
+                closing(Membership(job.settings, job.name, self._hand_over))
+            )
+            probe = stack.enter_context(closing(Probe(job.settings.kafka)))
+            out = stack.enter_context(closing(Transactions(job.settings.kafka, job.name)))
+            stack.callback(lambda: self._post(WorkerReport(counts=self._counts)))
+            self._context = Context(
+                job.settings, job.identity, job.name, probe, out, self._watch, self._pulse, job.embedded
+            )
+            self._routing = Routing(self._context, job.until_idle)
+            stack.callback(self._routing.feed.close)
+            self._scoring = Scoring(self._context)
+            stack.callback(self._scoring.feed.close)
+            out.start()
+            while not self._stop.is_set():
+                self._turn()
+            if self._membership.generation is not None:
+                self._hand_over()
+
+    def _turn(self) -> None:
+        began = time.monotonic()
+        assigned = self._membership.poll(0 if self._membership.generation is not None else 0.1)
+        if assigned is not None:
+            self._take_over(assigned)
+        if self._membership.generation is None:
+            return
+        self._routing.step()
+        self._scoring.step()
+        self._commit()
+        self.steps += 1
+        if began - self._reported_at >= _REPORT_SECONDS:
+            self._reported_at = began
+            self._report()
+        busy = self._routing.busy or self._scoring.feed.saturated
+        self._stop.wait(began + (_SHORTEST_BUSY_STEP if busy else _SHORTEST_STEP) - time.monotonic())
+
+    def _take_over(self, assigned: list[TopicPartition]) -> None:
+        inputs = [one for one in assigned if one.topic == self._routing.feed.topic]
+        shards = [one for one in assigned if one.topic == self._scoring.feed.topic]
+        log.info(
+            "assigned", input=[one.partition for one in inputs], shards=[one.partition for one in shards]
+        )
+        self._post(WorkerReport())
+        self._fence_earlier_owners(inputs, shards)
+        self._scoring.take_over(self._membership.committed(shards))
+        self._routing.take_over(self._membership.committed(inputs))
+        self._scoring.apply_settings()
+        self._commit()
+        self._moved.clear()
+        self._reported_at = 0
+
+    def _fence_earlier_owners(self, *topics: list[TopicPartition]) -> None:
+        notes = [
+            read_note(Note, committed)
+            for partitions in filter(None, topics)
+            for committed in self._context.probe.committed(
+                partitions[0].topic, [one.partition for one in partitions]
+            )
+        ]
+        if owners := {note.owner for note in notes if note} - {self._job.name}:
+            threading.Thread(
+                target=fence_departed, args=(self._job.settings.kafka, owners), daemon=True
+            ).start()
+
+    def _hand_over(self) -> None:
+        self._scoring.snapshot_all()
+        self._commit()
+
+    def _commit(self) -> None:
+        self._context.out.commit(self._membership.generation)
+        self._counts.update(self._watch.counts)
+        self._watch.counts.clear()
+
+    def _pulse(self) -> None:
+        if self._stop.is_set():
+            raise Stopping
+
+    def _report(self) -> None:
+        input_lag, shards = self._routing.lags(), self._scoring.reports()
+        stuck = self._stuck_seconds(input_lag, {shard.shard: shard.lag for shard in shards})
+        counts, self._counts = self._counts, Counter()
+        self._post(WorkerReport(True, True, stuck, input_lag, shards, counts))
+        self._watch.warn()
+
+    def _stuck_seconds(self, input_lag: dict[int, int], shard_lag: dict[int, int]) -> float:
+        now = time.monotonic()
+        for feed, lags in ((self._routing.feed, input_lag), (self._scoring.feed, shard_lag)):
+            for partition, lag in lags.items():
+                key, position = (feed.topic, partition), feed.positions[partition]
+                # A paused partition waits for a slower one, whose own worker answers for it.
+                if not lag or partition in feed.paused or self._moved.get(key, (None,))[0] != position:
+                    self._moved[key] = position, now
+        return max((now - moved_at for _, moved_at in self._moved.values()), default=0)

@@ -1,0 +1,77 @@
+"""The service's condition as Kafka has it, so that it can be read from anywhere, running or not."""
+
+import time
+from contextlib import closing
+from datetime import UTC, datetime
+from typing import Any
+
+from confluent_kafka import TopicPartition
+
+from consumer.errors import OperatorError
+from consumer.kafka.clients import connect
+from consumer.kafka.group import describe_members
+from consumer.kafka.notes import InputNote, ShardNote, read_note
+from consumer.kafka.probe import Probe
+from consumer.kafka.topics import describe_topics
+from consumer.settings import Settings
+
+Row = dict[str, Any]
+
+
+def read_status(settings: Settings) -> dict[str, list[Row]]:
+    admin = connect(settings.kafka)
+    keyed = settings.kafka.topic("keyed")
+    found = describe_topics(admin, [settings.input.topic, keyed])
+    if keyed not in found:
+        raise OperatorError(
+            f"the service has not run here: there is no topic {keyed}. Start `isconna run`, or check kafka.app"
+        )
+    members = describe_members(admin, settings.kafka)
+    owners = {place: f"{member.name}@{member.host}" for member in members for place in member.partitions}
+
+    def rows(topic: str, label: str) -> list[tuple[Row, TopicPartition]]:
+        numbers = range(found[topic].partitions if topic in found else 0)
+        spans = zip(probe.starts(topic, numbers), probe.ends(topic, numbers), strict=True)
+        return [
+            (
+                {
+                    label: one.partition,
+                    "owner": owners.get((topic, one.partition)),
+                    "lag": max(0, end - max(start, one.offset)),
+                },
+                one,
+            )
+            for one, (start, end) in zip(probe.committed(topic, numbers), spans, strict=True)
+        ]
+
+    with closing(Probe(settings.kafka)) as probe:
+        return {
+            "shards": [row | _shard_facts(read_note(ShardNote, one)) for row, one in rows(keyed, "shard")],
+            "input": [
+                row | _input_facts(read_note(InputNote, one))
+                for row, one in rows(settings.input.topic, "partition")
+            ],
+        }
+
+
+def _shard_facts(note: ShardNote | None) -> Row:
+    return {
+        "watermark": _time(note.watermark_ms) if note else None,
+        "warming_up": note is None or note.threshold is None,
+        "warmup_ticks_left": note and note.warmup_ticks_left,
+        "threshold": note and note.threshold,
+        "held": note and note.held,
+        "open_incidents": note and note.open_incidents,
+        "snapshot_age_seconds": note and max(0, round(time.time() - note.snapshots[0].written_ms / 1000)),
+    }
+
+
+def _input_facts(note: InputNote | None) -> Row:
+    return {
+        "watermark": _time(note.bookmark.watermark) if note else None,
+        "idle": note is not None and note.bookmark.idle,
+    }
+
+
+def _time(epoch_ms: int | None) -> str | None:
+    return datetime.fromtimestamp(epoch_ms // 1000, UTC).strftime("%Y-%m-%dT%H:%M:%SZ") if epoch_ms else None

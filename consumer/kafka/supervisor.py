@@ -1,0 +1,112 @@
+"""Runs the service on one machine: checks the topics, keeps the workers alive, and knows when to stop."""
+
+import secrets
+import threading
+import time
+from collections import Counter
+from contextlib import closing
+
+from confluent_kafka import KafkaException
+from confluent_kafka.admin import AdminClient
+
+from consumer.board import Board
+from consumer.errors import OperatorError
+from consumer.kafka.clients import connect
+from consumer.kafka.continuity import check_topics_remain, prepare
+from consumer.kafka.crew import Crew
+from consumer.kafka.failures import Gap, describe
+from consumer.kafka.job import Job
+from consumer.kafka.notes import Identity, InputNote, read_note
+from consumer.kafka.probe import Probe
+from consumer.logs import RateLimit, log
+from consumer.monitoring.server import serve
+from consumer.settings import Settings
+
+_TOPIC_CHECK_SECONDS = 2
+_PROGRESS_SECONDS = 60
+_SHOWN = ("records_in", "scored", "late", "rejected", "skipped", "alerts_firing")
+
+
+def supervise(
+    settings: Settings, workers: int, stop: threading.Event, until_idle: bool = False, embedded: bool = False
+) -> Counter[str]:
+    """Run until `stop` is set, and return the totals.
+
+    `embedded` is for the demo's cluster, which has no admin calls and keeps no offsets. It skips the topic
+    checks and alignment, and cannot be combined with `until_idle`.
+    """
+    admin = connect(settings.kafka)
+    with closing(Probe(settings.kafka)) as probe:
+        try:
+            unchecked = Identity(shape=settings.shape(), topic_ids={})
+            identity = unchecked if embedded else prepare(admin, probe, settings)
+        except KafkaException as failure:
+            raise OperatorError(f"cannot start: {describe(failure)}") from None
+        instance = settings.kafka.instance or secrets.token_hex(4)
+        board = Board(workers, settings.monitoring.stall_seconds)
+        jobs = [Job(settings, identity, instance, slot, until_idle, embedded) for slot in range(workers)]
+        crew = Crew(jobs, board)
+        lookout = _Lookout(admin, settings, identity, board)
+        with serve(settings.monitoring, board):
+            try:
+                while not stop.is_set() and not (until_idle and board.ready() and _all_done(probe, settings)):
+                    crew.tend(0.1)
+                    if not embedded:
+                        lookout.look()
+            finally:
+                crew.stop()
+    totals = board.totals()
+    log.info("stopped", **{name: totals[name] for name in _SHOWN})
+    return totals
+
+
+class _Lookout:
+    def __init__(self, admin: AdminClient, settings: Settings, identity: Identity, board: Board) -> None:
+        self._admin, self._settings, self._identity, self._board = admin, settings, identity, board
+        self._checks, self._reports = RateLimit(_TOPIC_CHECK_SECONDS), RateLimit(_PROGRESS_SECONDS)
+        self._reports.allows("progress")
+        self._missing_since: float | None = None
+
+    def look(self) -> None:
+        if self._checks.allows("topics"):
+            self._check_topics()
+        if (stall := self._board.stall()) and self._reports.allows("stall"):
+            log.error(f"stuck: {stall}")
+        if self._reports.allows("progress"):
+            totals, lag = self._board.totals(), sum(self._board.input_lag().values())
+            log.info("running", **{name: totals[name] for name in _SHOWN}, input_lag=lag)
+
+    def _check_topics(self) -> None:
+        self._admin.poll(0)
+        try:
+            check_topics_remain(self._admin, self._settings, self._identity, timeout=1)
+        except KafkaException:
+            return  # Workers report an outage.
+        except Gap:
+            # A broker that has just started can briefly be unaware of a topic.
+            self._missing_since = self._missing_since or time.monotonic()
+            if time.monotonic() - self._missing_since > _TOPIC_CHECK_SECONDS:
+                raise
+        else:
+            self._missing_since = None
+
+
+def _all_done(probe: Probe, settings: Settings) -> bool:
+    """Whether all input is routed and marked as drained, and every shard has committed up to those marks."""
+    topic, keyed, shards = (
+        settings.input.topic,
+        settings.kafka.topic("keyed"),
+        range(settings.detector.shards),
+    )
+    try:
+        partitions = range(probe.partition_count(topic))
+        for committed, end in zip(
+            probe.committed(topic, partitions), probe.ends(topic, partitions), strict=True
+        ):
+            note = read_note(InputNote, committed)
+            if not (note and note.bookmark.drained and committed.offset >= end):
+                return False
+        ends = probe.ends(keyed, shards)
+        return all(one.offset >= end for one, end in zip(probe.committed(keyed, shards), ends, strict=True))
+    except KafkaException:
+        return False

@@ -1,0 +1,99 @@
+"""Writes a step's outputs and offsets, all or nothing."""
+
+import contextlib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from confluent_kafka import KafkaException, Message, TopicPartition
+
+from consumer.kafka.clients import make_producer
+from consumer.kafka.failures import Interrupted
+from consumer.settings.kafka import KafkaSettings
+
+_TUNING = {
+    "transaction.timeout.ms": 60_000,
+    "linger.ms": 20,
+    "batch.num.messages": 50_000,
+    "queue.buffering.max.kbytes": 48_000,
+    "queue.buffering.max.messages": 150_000,
+    # A transaction that follows another closely is told to try again, by default after 100 ms.
+    "retry.backoff.ms": 10,
+}
+_START_TIMEOUT = 30
+_ABORT_TIMEOUT = 3
+
+
+class Transactions:
+    """The first message or offset opens a transaction, and `commit` ends it."""
+
+    def __init__(self, settings: KafkaSettings, name: str) -> None:
+        self._producer = make_producer(settings, _TUNING, {"transactional.id": name})
+        self._offsets: list[TopicPartition] = []
+        self._open = False
+
+    def start(self) -> None:
+        """Fence any earlier holder of this name, and abort what it left open."""
+        self._producer.init_transactions(_START_TIMEOUT)
+
+    def send_all(self, topic: str, partition: int, values: Iterable[bytes]) -> None:
+        self._begin()
+        produce = self._producer.produce
+        for value in values:
+            try:
+                produce(topic, value, None, partition)
+            except BufferError:
+                self.send(topic, value, partition=partition)
+
+    def send(
+        self,
+        topic: str,
+        value: bytes | None,
+        key: bytes | None = None,
+        partition: int = -1,
+        on_delivery: Callable[[Any, Message], None] | None = None,
+    ) -> None:
+        self._begin()
+        while True:
+            try:
+                self._producer.produce(topic, value, key, partition, on_delivery)
+                return
+            except BufferError:
+                self._producer.poll(0.01)
+
+    def flush(self) -> None:
+        # Messages time out with the transaction, so this ends.
+        self._producer.flush()
+
+    def advance(self, offset: TopicPartition) -> None:
+        self._begin()
+        self._offsets.append(offset)
+
+    def commit(self, generation: Any) -> bool:
+        """Returns whether there was anything to commit."""
+        if not self._open:
+            return False
+        # The offsets are what lets the group refuse a worker that has lost its partitions.
+        if not self._offsets or generation is None:
+            raise Interrupted("outputs cannot be committed without owning their partitions")
+        self._send_offsets(generation)
+        self._end()
+        self._offsets, self._open = [], False
+        return True
+
+    def close(self) -> None:
+        if self._open:
+            with contextlib.suppress(KafkaException):
+                self._producer.abort_transaction(_ABORT_TIMEOUT)
+        self._producer.purge(blocking=False)
+        self._producer.poll(0)
+
+    def _begin(self) -> None:
+        if not self._open:
+            self._producer.begin_transaction()
+            self._open = True
+
+    def _send_offsets(self, generation: Any) -> None:
+        self._producer.send_offsets_to_transaction(self._offsets, generation)
+
+    def _end(self) -> None:
+        self._producer.commit_transaction()

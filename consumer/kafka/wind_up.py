@@ -1,0 +1,105 @@
+"""Finishes what a stopped service had begun, so that a reset loses no record and strands no alert."""
+
+import time
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+from consumer.alerts.feed import AlertFeed
+from consumer.errors import OperatorError
+from consumer.kafka.clients import make_consumer, make_producer
+from consumer.kafka.context import Context
+from consumer.kafka.continuity import identity_of
+from consumer.kafka.fencing import fence_departed
+from consumer.kafka.notes import Note, read_note
+from consumer.kafka.probe import TIMEOUT, Probe
+from consumer.kafka.restore import Restorer
+from consumer.kafka.scoring import Scoring
+from consumer.kafka.topics import TopicFacts
+from consumer.kafka.transactions import Transactions
+from consumer.logs import log
+from consumer.settings import Settings
+from consumer.watch import Watch
+from schemas.alert import Alert, encode_alert
+
+_PATIENCE = 90
+
+
+def score_what_is_left(settings: Settings, probe: Probe, found: dict[str, TopicFacts]) -> None:
+    """Under the settings of the snapshots, since the present ones may be why a reset is needed."""
+    kafka = settings.kafka
+    keyed = kafka.topic("keyed")
+    if not all(name in found for name in (keyed, kafka.topic("state"), kafka.topic("scored"))):
+        return
+    shards = range(min(found[keyed].partitions, found[kafka.topic("state")].partitions))
+    with ExitStack() as stack:
+        name = f"{kafka.group_id}.reset.0"
+        out = stack.enter_context(closing(Transactions(kafka, name)))
+        out.start()
+        # A consumer that never joined may commit for a group only while the group is empty.
+        outsider = stack.enter_context(closing(make_consumer(kafka)))
+        context = Context(
+            settings, identity_of(settings, found), name, probe, out, Watch(settings), lambda: None
+        )
+        for number in shards:
+            try:
+                _finish_shard(context, number, outsider.consumer_group_metadata())
+            except OperatorError as error:
+                cause = getattr(error, "cause", error)
+                log.warning(f"records that this shard had not yet scored are lost: {cause}", shard=number)
+
+
+def _finish_shard(context: Context, number: int, generation: Any) -> None:
+    keyed = context.settings.kafka.topic("keyed")
+    if note := read_note(Note, *context.probe.committed(keyed, [number])):
+        fence_departed(context.settings.kafka, {note.owner} - {context.name})
+        # The note stays true to the state that it points to, in case the reset goes no further.
+        context = replace(
+            context, identity=context.identity.model_copy(update={"shape": note.identity.shape})
+        )
+    elif not any(context.probe.ends(keyed, [number])):
+        return
+    scoring = Scoring(context)
+    with closing(scoring.feed), closing(Restorer(context)) as restorer:
+        scoring.adopt(restorer, *context.probe.committed(keyed, [number]))
+        (end,) = context.probe.ends(keyed, [number])
+        deadline = time.monotonic() + _PATIENCE
+        while (position := scoring.feed.positions[number]) < end:
+            if time.monotonic() > deadline:
+                raise OperatorError(f"{keyed} gives nothing after offset {position}")
+            scoring.step()
+            context.out.commit(generation)
+            if scoring.feed.positions[number] > position:
+                deadline = time.monotonic() + _PATIENCE
+            time.sleep(0.01)
+        scoring.wind_up(number)
+        context.out.commit(generation)
+
+
+def resolve_open_alerts(settings: Settings) -> int:
+    """Read from the alerts topic and not from the shards, whose state may be gone."""
+    firing: dict[str, Alert] = {}
+    with AlertFeed(settings.kafka) as feed:
+        while not feed.caught_up:
+            for entry in feed.poll():
+                if entry.alert.status == "firing":
+                    firing[entry.alert.id] = entry.alert
+                else:
+                    firing.pop(entry.alert.id, None)
+            feed.raise_if_stuck()
+    producer, failures = make_producer(settings.kafka), []
+    now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    for alert in firing.values():
+        closed = replace(
+            alert, status="resolved", ended_at=now, summary=f"Closed by a reset: {alert.summary}"
+        )
+        producer.produce(
+            feed.topic,
+            encode_alert(closed),
+            alert.id.encode(),
+            on_delivery=lambda error, _: failures.append(error),
+        )
+    if producer.flush(TIMEOUT) or any(failures):
+        raise OperatorError(f"could not resolve the open alerts in {feed.topic}; run `isconna reset` again")
+    return len(firing)
