@@ -1,0 +1,87 @@
+"""`isconna` with a fault planted in its workers: `python -m tests.support.faulty run ...`.
+
+$FAULTS names a folder of empty files called `ORDER,SIGNAL,POINT`. Each worker that starts takes the first,
+and sends itself that signal on reaching that point.
+"""
+
+import importlib
+import os
+import signal
+import sys
+from pathlib import Path
+
+
+def _has_output(transactions):
+    return transactions._open and len(transactions._producer) > 0
+
+
+# The function, whether to strike before or after it, the condition, and how many such calls to let pass.
+POINTS = {
+    "routed": ("routing:Routing.step", "after", lambda self: _has_output(self._context.out), 2),
+    "scored": ("scoring:Scoring._write", "after", lambda self, _, results: len(results.flows), 2),
+    "before-offsets": ("transactions:Transactions._send_offsets", "before", lambda *_: True, 4),
+    "after-offsets": ("transactions:Transactions._send_offsets", "after", lambda *_: True, 4),
+    "committed": ("transactions:Transactions._end", "after", lambda *_: True, 4),
+    "first-chunk": (
+        "transactions:Transactions.send",
+        "after",
+        lambda _, topic, *a, **k: ".state" in topic,
+        0,
+    ),
+    "snapshot-written": ("scoring:Scoring._snapshot", "after", lambda *a, **k: True, 4),
+    "snapshot-read": ("restore:Restorer._load", "after", lambda *_: True, 0),
+    "replayed": ("restore:Restorer._replay", "after", lambda *_: True, 1),
+    "settings-applied": ("scoring:Scoring.apply_settings", "after", lambda *_: True, 0),
+}
+
+
+def plant(folder, *points, signal_name="SIGKILL"):
+    """Returns the options with which `Service.start` runs into these points, one for each worker started."""
+    for order, point in enumerate(points):
+        Path(folder, f"{order:02},{signal_name},{point}").touch()
+    return {"module": __name__, "environment": {"FAULTS": str(folder)}}
+
+
+def _arm(signal_name, point):
+    target, when, condition, to_pass = POINTS[point]
+    module, name = target.split(":")
+    owner = getattr(importlib.import_module(f"consumer.kafka.{module}"), name.split(".")[0])
+    method = name.split(".")[1]
+    original, calls = getattr(owner, method), []
+
+    def strike(self, *args, **kwargs):
+        if condition(self, *args, **kwargs):
+            calls.append(point)
+            if len(calls) == to_pass + 1:
+                # The brokers must have the doomed messages, or there is nothing for readers to be spared.
+                getattr(getattr(self, "_context", None), "out", self).flush()
+                print(f"fault at {point}", file=sys.stderr, flush=True)
+                os.kill(os.getpid(), signal.Signals[signal_name])
+
+    def faulty(*args, **kwargs):
+        if when == "before":
+            strike(*args, **kwargs)
+        result = original(*args, **kwargs)
+        if when == "after":
+            strike(*args, **kwargs)
+        return result
+
+    setattr(owner, method, faulty)
+
+
+def _take_fault():
+    for path in sorted(Path(os.environ["FAULTS"]).iterdir()):
+        try:
+            path.unlink()
+        except FileNotFoundError:
+            continue
+        _arm(*path.name.split(",")[1:])
+        return
+
+
+if __name__ == "__mp_main__":
+    _take_fault()
+elif __name__ == "__main__":
+    from consumer.cli.main import main
+
+    sys.exit(main())
