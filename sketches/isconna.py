@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketches import checks, paper, saving
+from sketches import calibrated, checks, paper, saving
 from sketches.checks import Ticks
 from sketches.hashing import Keys, make_salts
 from sketches.state import Floats, State, empty_cells
@@ -19,7 +19,7 @@ class Scoring(NamedTuple):
     run: Callable[[State, Keys, Keys, Ticks, Floats], None]
 
 
-SCORINGS = {"paper": Scoring(paper.CELL, paper.run)}
+SCORINGS = {"paper": Scoring(paper.CELL, paper.run), "calibrated": Scoring(calibrated.CELL, calibrated.run)}
 SKETCHES = {"eo": 1, "en": 3}
 _PARAMETERS = ("variant", "scoring", "rows", "cols", "zeta", "alpha", "beta", "gamma", "seed")
 
@@ -55,6 +55,7 @@ class Isconna:
     """Scores a stream of edges for bursts and changes of rhythm (Liu, Bhatia and Hooi, arXiv 2104.01632).
 
     `zeta`, `alpha`, `beta` and `gamma` may be assigned between calls. One instance serves one thread.
+    Calibrated scoring reads `tick_seconds` to tell the time of day.
 
     >>> detector = Isconna(variant="eo", beta=0, gamma=0)
     >>> detector.score(src=[1, 1, 1], dst=[2, 2, 2], tick=[1, 9, 9]).score.round(1).tolist()
@@ -77,6 +78,8 @@ class Isconna:
         beta: float = 1,
         gamma: float = 0.5,
         seed: int = 0,
+        *,
+        tick_seconds: float = 60,
     ) -> None:
         self._variant = checks.one_of("variant", variant, SKETCHES)
         self._scoring = checks.one_of("scoring", scoring, SCORINGS)
@@ -86,6 +89,7 @@ class Isconna:
         cells = empty_cells((SKETCHES[variant], rows, cols), SCORINGS[scoring].cell)
         self._state = State(cells, make_salts(self._seed, SKETCHES[variant], rows), 0, 0, 0, 0)
         self.zeta, self.alpha, self.beta, self.gamma = zeta, alpha, beta, gamma
+        self._state.tick_seconds = checks.real_number("tick_seconds", tick_seconds)
 
     @property
     def variant(self) -> str:
@@ -127,14 +131,16 @@ class Isconna:
 
     def to_bytes(self) -> bytes:
         """Everything needed to go on exactly from here. It is not compressed, and compresses well."""
-        return saving.pack(self._parameters() | {"tick": self.tick}, self._state.cells)
+        clock = {"tick": self.tick, "tick_seconds": self._state.tick_seconds}
+        return saving.pack(self._parameters() | clock, self._state.cells)
 
     @classmethod
     def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
         """Raises ValueError if the data is damaged or comes from a newer release."""
         header, cells = saving.unpack(data)
         try:
-            detector = cls(**{name: header[name] for name in _PARAMETERS})
+            parameters = {name: header[name] for name in _PARAMETERS}
+            detector = cls(**parameters, tick_seconds=header.get("tick_seconds", 60))
             state = detector._state
             state.tick = checks.whole_number("tick", header["tick"], 0, checks.LAST_TICK)
             state.cells[:] = np.frombuffer(cells, state.cells.dtype).reshape(state.cells.shape)

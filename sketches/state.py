@@ -27,6 +27,7 @@ class State:
     beta: float
     gamma: float
     tick: int = 0  # The latest tick scored.
+    tick_seconds: float = 60
 
 
 def empty_cells(shape: tuple[int, int, int], cell: np.dtype[Any]) -> Cells:

@@ -1,99 +1,154 @@
-"""One shard's scores and alerts. This first version scores each edge by its count in the tick."""
+"""One shard's scores and alerts.
 
+They depend only on the sequence of records and ticks, bit for bit: never on how it is cut into calls,
+on the times announced between them, or on a save and restore.
+"""
+
+import struct
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-import orjson
 from numpy.typing import NDArray
 
+from consumer.core.detection import threshold
+from consumer.core.detection.evidence import WEIGHTS, Scorer
+from consumer.core.detection.ignore import IgnoreList
+from consumer.core.detection.incidents import Incidents
 from consumer.settings.detection import AlertSettings, DetectorSettings
-from schemas.alert import Alert, Status
-from schemas.flows import DESTINATION, SOURCE, Flows, Ints
-from schemas.jit import compiled
+from schemas.alert import Alert
+from schemas.flows import SOURCE, Flows, Ints, Rows
+from schemas.stored import DamagedData, check_version
+from sketches.jit import kernel
 
-QUIET_TICKS = 5
+VERSION = 1
+TOO_FULL = 0.5
+_CHUNK = 8000  # Few enough records that their evidence stays in the processor's cache.
+_HEAD = struct.Struct("<II")  # The version and the number of parts, whose sizes follow.
 
 
 @dataclass(frozen=True, slots=True)
 class DetectorStatus:
-    threshold: float | None
+    threshold: float | None  # None during the warm-up.
     warmup_ticks_left: int
     open_incidents: int
-    overflowed: int
+    overflowed: int  # Incidents that found no room, since the state began.
     sketch_fill: float
     too_full: bool
 
 
-@compiled
-def _count(cells: Ints, keys: Ints, ticks: Ints) -> Ints:
-    counts = np.empty(len(keys), np.int64)
-    for index in range(len(keys)):
-        cell = cells[keys[index]]
-        cell[1] = cell[1] + 1 if cell[0] == ticks[index] else 1
-        cell[0] = ticks[index]
-        counts[index] = cell[1]
-    return counts
-
-
 class Detector:
     def __init__(self, detector: DetectorSettings, alerts: AlertSettings, tick_ms: int) -> None:
-        self._cells = np.zeros((2, detector.cols, 2), np.int64)
-        self._open: dict[str, dict[str, Any]] = {}
-        self.reconfigure(detector, alerts)
-
-    def reconfigure(self, detector: DetectorSettings, alerts: AlertSettings) -> list[Alert]:
-        self._threshold = 500.0 if alerts.threshold == "auto" else alerts.threshold
-        return []
+        self._settings, self._alert_settings, self._tick_ms = detector, alerts, tick_ms
+        self._ignored = IgnoreList(alerts.ignore)
+        self._scorer = Scorer.blank(detector, tick_ms)
+        # Alerts must be as if ignored flows did not exist, and scores as if nothing were ignored.
+        self._filtered = Scorer.blank(detector, tick_ms) if alerts.ignore else None
+        self._incidents = Incidents()
+        self._incidents.relearn()
+        threshold.configure(self._incidents.threshold, detector, alerts, tick_ms)
 
     def process(
-        self, flows: Flows, ticks: Ints, now_tick: int, now_ms: int
+        self, flows: Flows, ticks: Ints, now_tick: int, now_ms: int = 0
     ) -> tuple[NDArray[np.float64], list[Alert]]:
-        rows, alerts = flows.rows, []
-        keys = ((rows["src_key"] ^ (rows["dst_key"] >> 1)) % self._cells.shape[1]).astype(np.int64)
-        sources, targets = (np.flatnonzero(rows["role"] & role) for role in (SOURCE, DESTINATION))
-        scores = np.zeros((len(sources), 4))
-        scores[:, 0] = scores[:, 1] = _count(self._cells[0], keys[sources], ticks[sources])
-        counts = _count(self._cells[1], keys[targets], ticks[targets])
-        for index in targets[counts == int(self._threshold) + 1]:
-            alerts += self._resolve(int(ticks[index]))
-            src, dst, at = flows.src(index), flows.dst(index), int(rows["at"][index])
-            fresh = {"src": src, "dst": dst, "start": at}
-            incident = self._open.setdefault(f"{src} {dst}", fresh)
-            incident |= {"tick": int(ticks[index]), "end": at}
-            if incident is fresh:
-                alerts.append(self._alert(incident, "firing"))
-        return scores, alerts + self._resolve(now_tick)
+        """Take records in order, then let time reach `now_tick`.
 
-    def _resolve(self, tick: int) -> list[Alert]:
-        due = sorted((one["tick"], name) for name, one in self._open.items())
-        return [
-            self._alert(self._open.pop(name), "resolved") for last, name in due if last + QUIET_TICKS < tick
-        ]
+        Returns score, burst, width and gap for each record whose source this shard owns, and the alerts.
+        """
+        scores, scored = np.empty((len(flows), 4)), 0
+        alerts: list[Alert] = []
+        for begin in range(0, len(flows), _CHUNK):
+            part, part_ticks = flows.slice(begin, begin + _CHUNK), ticks[begin : begin + _CHUNK]
+            evidence = self._scorer.examine(part.rows, part_ticks)
+            scored = _gather_own(part.rows, evidence.results, scores, scored)
+            if self._filtered:
+                kept = np.flatnonzero(~self._ignored.covers(part))
+                part, part_ticks = part.take(kept), part_ticks[kept]
+                evidence = self._filtered.examine(part.rows, part_ticks)
+            alerts += self._incidents.follow(part, part_ticks, evidence)
+        if now_tick > self._incidents.tick:
+            alerts += self._incidents.wait(now_tick)
+        return scores[:scored], alerts
 
-    def _alert(self, incident: dict[str, Any], status: Status) -> Alert:
-        src, dst, limit = incident["src"], incident["dst"], self._threshold
-        start, end = (
-            datetime.fromtimestamp(incident[key] / 1000, UTC).isoformat() for key in ("start", "end")
-        )
-        count = int(limit) + 1
-        return Alert(
-            f"edge-{src}-{dst}-{start}", status, "edge", src, dst, start,
-            end if status == "resolved" else None, float(count), limit, count, 0.0,
-            f"{src} sent {count} flows to {dst} in one tick.",
-        )  # fmt: skip
+    def reconfigure(self, detector: DetectorSettings, alerts: AlertSettings) -> list[Alert]:
+        """Apply settings that do not shape the state. Returns the alerts that this resolves."""
+        reweighed = any(getattr(detector, name) != getattr(self._settings, name) for name in WEIGHTS)
+        if reweighed or (alerts.threshold == "auto" and self._alert_settings.threshold != "auto"):
+            self._incidents.relearn()
+        threshold.configure(self._incidents.threshold, detector, alerts, self._tick_ms)
+        if not set(alerts.ignore) >= set(self._alert_settings.ignore):
+            self._filtered = None  # It knows nothing of the hosts that are no longer ignored.
+        if alerts.ignore and not self._filtered:
+            self._filtered = Scorer.from_parts(self._scorer.to_parts())
+        for scorer in self._scorers():
+            scorer.reweigh(detector)
+        self._settings, self._alert_settings, self._ignored = detector, alerts, IgnoreList(alerts.ignore)
+        self._incidents.wait(0)
+        return self._incidents.dismiss(self._is_ignored)
 
     def status(self) -> DetectorStatus:
-        return DetectorStatus(self._threshold, 0, len(self._open), 0, 0.0, False)
+        incidents, levels = self._incidents, self._incidents.threshold[0]
+        left = 0 if levels["fixed"] else max(int(levels["warm_until"]) + 1 - incidents.tick, 0)
+        fill = self._scorer.examiner.fill(incidents.tick)
+        return DetectorStatus(
+            threshold=None if left else float(levels["fixed"] or levels["fire"]),
+            warmup_ticks_left=min(left, threshold.WARMUP_TICKS),
+            open_incidents=incidents.open,
+            overflowed=incidents.overflowed,
+            sketch_fill=fill,
+            too_full=fill > TOO_FULL,
+        )
 
     def to_bytes(self) -> bytes:
-        return self._cells.tobytes() + orjson.dumps(self._open)
+        parts = self._incidents.to_parts() + [
+            part for scorer in self._scorers() for part in scorer.to_parts()
+        ]
+        sizes = struct.pack(f"<{len(parts)}Q", *map(len, parts))
+        return b"".join([_HEAD.pack(VERSION, len(parts)), sizes, *parts])
 
     @classmethod
-    def from_bytes(cls, data: bytes, detector: DetectorSettings, alerts: AlertSettings, tick_ms: int) -> Self:
-        self = cls(detector, alerts, tick_ms)
-        size = self._cells.nbytes
-        self._cells[:] = np.frombuffer(data[:size], np.int64).reshape(self._cells.shape)
-        self._open = orjson.loads(data[size:])
+    def from_bytes(
+        cls, data: bytes | memoryview, detector: DetectorSettings, alerts: AlertSettings, tick_ms: int
+    ) -> Self:
+        """The settings must be those under which it was saved."""
+        parts = _split(memoryview(data))
+        self, sketches = cls(detector, alerts, tick_ms), parts[Incidents.PARTS :]
+        try:
+            self._incidents.load(parts[: Incidents.PARTS])
+            each = len(sketches) // len(self._scorers())
+            self._scorer = Scorer.from_parts(sketches[:each])
+            self._filtered = Scorer.from_parts(sketches[each:]) if alerts.ignore else None
+        except (ValueError, IndexError) as error:
+            raise DamagedData(f"a detector's state cannot be read: {error}") from None
         return self
+
+    def _scorers(self) -> list[Scorer]:
+        return [self._scorer, self._filtered] if self._filtered else [self._scorer]
+
+    def _is_ignored(self, node: str) -> bool:
+        return bool(self._ignored.covers(Flows.build([node.encode()], [b""], [0]))[0])
+
+
+def _split(data: memoryview) -> list[memoryview]:
+    try:
+        version, count = _HEAD.unpack_from(data)
+        check_version("detector's state", version, VERSION)
+        sizes = struct.unpack_from(f"<{count}Q", data, _HEAD.size)
+    except struct.error:
+        raise DamagedData("a detector's state is cut short") from None
+    position, parts = _HEAD.size + 8 * count, []
+    for size in sizes:
+        parts.append(data[position : position + size])
+        position += size
+    if position != len(data):
+        raise DamagedData("a detector's state is not of the size that it declares")
+    return parts
+
+
+@kernel
+def _gather_own(rows: Rows, results: NDArray[np.float64], scores: NDArray[np.float64], scored: int) -> int:
+    for index in range(len(rows)):
+        for part in range(4):
+            scores[scored, part] = results[part, index]
+        scored += (rows[index].role & SOURCE) != 0
+    return scored

@@ -1,0 +1,35 @@
+"""Calibrated scoring that also shows its reasons, for the service's alerts. It is not public."""
+
+import numpy as np
+
+from sketches import calibrated
+from sketches.calibrated import READINGS, Readings
+from sketches.calibrated_cell import RECENT_TICKS
+from sketches.checks import Ticks
+from sketches.hashing import Keys
+from sketches.isconna import Isconna
+from sketches.state import Floats
+
+_HOUR_MS = 3_600_000
+_SAMPLED_CELLS = 512
+
+
+class Examiner(Isconna):
+    def examine(self, src: Keys, dst: Keys, ticks: Ticks, epoch_ms: Ticks) -> tuple[Floats, Readings]:
+        """As `score`, for columns known to be right: its four results, and each sketch's readings.
+
+        The time of day comes from `epoch_ms`, so ticks need not keep step with the clock.
+        """
+        state = self._state
+        results = np.empty((4, len(ticks)))
+        readings = np.empty((len(state.cells), READINGS, len(ticks)), np.float32)
+        if len(ticks):
+            calibrated.examine(state, src, dst, ticks, epoch_ms, 1 / _HOUR_MS, results, readings)
+            state.tick = int(ticks[-1])
+        return results, readings
+
+    def fill(self, tick: int) -> float:
+        """The share of the fullest sketch's cells that are used in a typical recent tick."""
+        sample = self._state.cells[:, 0, :_SAMPLED_CELLS]
+        kept = 1 - (tick - sample["tick"]) / min(max(tick, 1), RECENT_TICKS)
+        return min(float((sample["recent"] * np.maximum(kept, 0)).mean(axis=1).max()), 1.0)
