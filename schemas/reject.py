@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ class Reject:
     reason: str
     detail: str
     original: bytes
+    cut: bool = False  # The reader kept only the beginning of the original.
 
 
 def encode_reject(reject: Reject, record_id: str) -> bytes:
@@ -32,7 +34,7 @@ def encode_reject(reject: Reject, record_id: str) -> bytes:
         "size": len(reject.original),
     }
     for encoding, text in _spellings(reject.original):
-        line = orjson.dumps({**head, "truncated": False, "encoding": encoding, "original": text})
+        line = orjson.dumps({**head, "truncated": reject.cut, "encoding": encoding, "original": text})
         if len(line) < MAX_ENCODED_BYTES:
             return line
     encoding, text = next(_spellings(reject.original[:_CUT_BYTES]))
@@ -53,7 +55,19 @@ def _spellings(original: bytes) -> Iterator[tuple[str, str]]:
         with suppress(UnicodeDecodeError):
             yield "utf-8", original.decode()
         yield "base64", base64.b64encode(original).decode()
-    yield "gzip+base64", base64.b64encode(gzip.compress(original, 3, mtime=0)).decode()
+    if compressed := _compress(original):
+        yield "gzip+base64", base64.b64encode(compressed).decode()
+
+
+def _compress(original: bytes) -> bytes | None:
+    """Gives up as soon as the result cannot fit, so that a huge reject costs little time."""
+    compressor = zlib.compressobj(wbits=31)
+    compressed = b""
+    for start in range(0, len(original), _CUT_BYTES):
+        compressed += compressor.compress(original[start : start + _CUT_BYTES])
+        if len(compressed) > MAX_ENCODED_BYTES:
+            return None
+    return compressed + compressor.flush()
 
 
 def _printable(text: str) -> str:

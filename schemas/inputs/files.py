@@ -1,32 +1,163 @@
-"""Reads flow files."""
+"""Reads flow files and pipes, a batch at a time."""
 
-import gzip
-import sys
 from collections.abc import Callable, Iterator
-from itertools import islice
+from dataclasses import dataclass
+from itertools import chain
 
+from schemas.inputs import protobuf
+from schemas.inputs.collector import Collector
+from schemas.inputs.dates import find_date_order
+from schemas.inputs.declaration import DateOrder
 from schemas.inputs.decoded import Decoded, UnreadableInput
-from schemas.inputs.native import Native
+from schemas.inputs.dialect import Dialect
+from schemas.inputs.encodings import Transcoder, refuse_foreign
 from schemas.inputs.options import InputOptions
+from schemas.inputs.preface import write_preface
+from schemas.inputs.problems import Problem
+from schemas.inputs.records import RecordReader
+from schemas.inputs.streams import Stream, open_stream
+from schemas.inputs.text import TextReader
+from schemas.inputs.times import TimeReader
+
+_LONGEST_FRAME = 16_384
+_HOPELESS_REASONS = ("no_time", "ambiguous_date")
+_HOPELESS_REJECTS = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Excerpt:
+    """Records as the file has them. Any of them, after `head`, make a message that reads the same."""
+
+    head: bytes
+    records: list[bytes]
+    separator: bytes
+    rejected: bool
 
 
 def read_file(
     path: str, options: InputOptions, progress: Callable[[int], None] | None = None
 ) -> Iterator[Decoded]:
-    try:
-        with open(sys.stdin.fileno() if path == "-" else path, "rb") as raw:
-            lines = enumerate(gzip.open(raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw, 1)
-            header = None
-            while batch := list(islice(lines, 65_536)):
-                native = Native(options.keep)
-                for number, line in batch:
-                    if number == 1 and not line.startswith(b"{"):
-                        header = line.decode().strip().split(",")
-                        native.skipped += 1
-                    elif line.strip():
-                        native.add(line.rstrip(), header, number, 0, lambda: None)
-                if progress and raw.seekable():
-                    progress(raw.tell())
-                yield native.decoded(len(batch))
-    except (OSError, EOFError) as error:
-        raise UnreadableInput(f"cannot read {path}: {error}") from None
+    """`-` is standard input. Offsets are lines, from 1. `progress` is told the bytes read so far."""
+    return FileReader(path, Dialect(options)).read(progress)
+
+
+class FileReader:
+    """`tap` sees every record that is not skipped. `arrival` stands in for the Kafka timestamp."""
+
+    def __init__(
+        self,
+        path: str,
+        dialect: Dialect,
+        tap: Callable[[Excerpt], None] | None = None,
+        arrival: Callable[[], int] | None = None,
+    ) -> None:
+        self._path = path
+        self._name = "standard input" if path == "-" else path
+        self._dialect = dialect
+        self._tap = tap
+        self._times = TimeReader(dialect.options, self._date_order, arrival)
+        self._out = Collector()
+        self._buffer = b""
+        self._can_reopen = False
+
+    def read(self, progress: Callable[[int], None] | None = None) -> Iterator[Decoded]:
+        try:
+            with open_stream(self._path) as stream:
+                self._can_reopen = stream.is_file and self._path != "-"
+                any_flows = False
+                for decoded, last in self._batches(stream):
+                    any_flows = any_flows or len(decoded.flows) > 0
+                    if not any_flows:
+                        self._refuse_hopeless(decoded, last)
+                    if progress:
+                        progress(stream.position)
+                    if len(decoded.flows) or decoded.rejects or decoded.skipped:
+                        yield decoded
+                if stream.failure:
+                    raise UnreadableInput(f"cannot read all of {self._name}: {stream.failure}")
+        except OSError as error:
+            raise UnreadableInput(f"cannot read {self._name}: {error.strerror or error}") from None
+        except Problem as problem:
+            raise UnreadableInput(f"cannot read {self._name}: {problem.detail}") from None
+
+    def _batches(self, stream: Stream) -> Iterator[tuple[Decoded, bool]]:
+        """Each with whether it is the last."""
+        blocks = stream.blocks()
+        first = next(blocks, b"")
+        refuse_foreign(first)
+        if protobuf.looks_like_protobuf(first):
+            frame = protobuf.frame(first, 0)
+            if frame and protobuf.parse(first[slice(*frame)]):
+                return self._protobuf_batches(chain([first], blocks))
+            if len(first) < _LONGEST_FRAME and protobuf.parse(first):
+                return self._protobuf_batches(chain([protobuf.with_length(first)], blocks))
+        return self._text_batches(self._text(first, blocks), stream)
+
+    def _text(self, first: bytes, rest: Iterator[bytes]) -> Iterator[bytes]:
+        transcoder = Transcoder(first, self._dialect.options.encoding)
+        for block in chain([first], rest):
+            yield transcoder.convert(block, final=False)
+        yield transcoder.convert(b"", final=True)
+
+    def _text_batches(self, blocks: Iterator[bytes], stream: Stream) -> Iterator[tuple[Decoded, bool]]:
+        reader = TextReader(
+            self._dialect, self._times, self._out, True, self._tap_text if self._tap else None
+        )
+        line = 1
+        for block in chain(blocks, [None]):
+            final, torn = block is None, b""
+            if block is not None:
+                self._buffer += block
+            elif stream.failure:
+                # A row that was cut short could still be read, wrongly.
+                whole, _, torn = self._buffer.rpartition(b"\n")
+                self._buffer = whole + b"\n"
+            elif not self._buffer.endswith(b"\n"):
+                self._buffer += b"\n"
+            more = True
+            while more:
+                self._buffer = self._buffer[reader.read(self._buffer, final) :]
+                more = reader.is_full() and bool(self._buffer)
+                if torn and not more:
+                    reader.reject_torn_line(torn)
+                if not reader.titles:
+                    yield self._out.take(reader.line - line), final and not more
+                    line = reader.line
+
+    def _protobuf_batches(self, blocks: Iterator[bytes]) -> Iterator[tuple[Decoded, bool]]:
+        records, count, data = RecordReader(self._dialect, self._times, self._out), 0, b""
+        for block in chain(blocks, [None]):
+            data, position, before = data + (block or b""), 0, count
+            while data[position : position + 2] not in (b"", b"\n"):
+                frame = protobuf.frame(data, position)
+                if frame is None and block is not None and len(data) - position < _LONGEST_FRAME:
+                    break
+                start, end = frame or (len(data), len(data))
+                count, rejects = count + 1, len(self._out.rejects)
+                self._out.begin(count)
+                records.read_protobuf(data[start:end], data[position:end])
+                if self._tap:
+                    self._tap(Excerpt(b"", [data[position:end]], b"", len(self._out.rejects) > rejects))
+                position = end
+            data = data[position:]
+            yield self._out.take(count - before), block is None
+
+    def _tap_text(self, header: bytes, records: list[bytes], rejected: bool) -> None:
+        head = write_preface(self._dialect.options, self._times.inferred_order) + (header and header + b"\n")
+        if self._tap:
+            self._tap(Excerpt(head, records, b"\n", rejected))
+
+    def _date_order(self) -> DateOrder | None:
+        if not self._can_reopen:
+            return find_date_order([self._buffer])
+        with open_stream(self._path) as again:
+            blocks = again.blocks()
+            return find_date_order(self._text(next(blocks, b""), blocks))
+
+    def _refuse_hopeless(self, decoded: Decoded, last: bool) -> None:
+        """A file that lacks a time or a setting is one error, not a reject for each row."""
+        hopeless = [reject for reject in decoded.rejects if reject.reason in _HOPELESS_REASONS]
+        if len(hopeless) >= (1 if last or self._can_reopen else _HOPELESS_REJECTS):
+            raise UnreadableInput(
+                f"cannot read {self._name}: line {hopeless[0].offset}: {hopeless[0].detail}"
+            )

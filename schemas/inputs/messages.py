@@ -1,24 +1,156 @@
-"""Reads Kafka messages."""
+"""Reads Kafka messages. No message's result depends on any other message."""
 
+import base64
+import gzip
+import io
+import re
+import zlib
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
 
 from schemas.flows import Ints
+from schemas.inputs import limits, protobuf
+from schemas.inputs.collector import Collector, Overflow
+from schemas.inputs.dates import find_date_order
 from schemas.inputs.decoded import Decoded
-from schemas.inputs.native import Native
+from schemas.inputs.dialect import Dialect
+from schemas.inputs.encodings import Transcoder, marked_encoding, refuse_foreign
+from schemas.inputs.fast.path import Messages
 from schemas.inputs.options import InputOptions
+from schemas.inputs.preface import PREFIX, apply_preface, split_preface
+from schemas.inputs.problems import Problem
+from schemas.inputs.records import RecordReader
+from schemas.inputs.text import TextReader
+from schemas.inputs.times import TimeReader
+
+# A batch ends after the message that takes it past one of these.
+_BATCH_UNPACKED_BYTES = 32 << 20
+_BATCH_FLOWS = 500_000
+_BATCH_REJECTS = 50_000
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
+_BASE64_GZIP = re.compile(rb"H4sI[A-Za-z0-9+/=\r\n]*+")
+
+Arrival = Callable[[], int | None]
 
 
 class MessageReader:
-    def __init__(self, options: InputOptions) -> None:
-        self._options = options
+    def __init__(self, options: InputOptions, fast: bool = True) -> None:
+        """`fast=False` leaves everything to the general reader, to which the fast path is compared."""
+        self._dialect = Dialect(options, fast)
+        self._prefaced = lru_cache(8)(lambda settings: Dialect(apply_preface(options, settings), fast))
+        self._unpacked = 0
 
     def read(
         self, values: list[bytes | None], offsets: Ints, kafka_time: Callable[[int], int | None]
     ) -> Decoded:
-        native = Native(self._options.keep)
-        for index, value in enumerate(values):
-            native.skipped += not value
-            for item, line in enumerate((value or b"").splitlines()):
-                native.add(line, None, int(offsets[index]), item, partial(kafka_time, index))
-        return native.decoded(len(values))
+        """`kafka_time(i)` is message i's timestamp in ms. The caller passes what was not consumed again."""
+        out, self._unpacked = Collector(), 0
+        fast = self._dialect.fast if self._dialect.options.encoding == "utf-8" else None
+        batch = Messages(values, offsets, kafka_time) if fast else None
+        index = 0
+        while index < len(values):
+            position = item = 0
+            if fast and batch:
+                index, position, item = fast.read_messages(batch, index, out)
+                if index == len(values):
+                    break
+            out.begin(int(offsets[index]), item)
+            self._read_message(values[index] or b"", position, partial(kafka_time, index), out)
+            index += 1
+            if (
+                self._unpacked > _BATCH_UNPACKED_BYTES
+                or out.flow_count > _BATCH_FLOWS
+                or len(out.rejects) > _BATCH_REJECTS
+            ):
+                break
+        return out.take(index)
+
+    def _read_message(self, value: bytes, position: int, arrival: Arrival, out: Collector) -> None:
+        rejects = len(out.rejects)
+        try:
+            if position:
+                text = Transcoder(b"", "utf-8").convert(value, final=True)
+                # The lines already read are JSON objects, and had no line end but LF or CRLF.
+                _read_text(
+                    self._dialect, text, position - value.count(b"\r", 0, position), arrival, out, True
+                )
+            else:
+                self._read_payload(value, arrival, out)
+        except Problem as problem:
+            out.reject(problem, value)
+        except Overflow as overflow:
+            out.reject_rest(overflow.problem, value)
+        if out.item == 0:
+            out.skip()
+        found = out.rejects[rejects:]
+        if len(found) == out.item:
+            if _is_binary(value) and len(found) > 1:
+                # Its newlines are accidents, and cutting at them would lose bytes.
+                del out.rejects[rejects + 1 :]
+            if len(out.rejects) == rejects + 1:
+                out.rejects[-1] = replace(found[0], original=value)
+
+    def _read_payload(self, value: bytes, arrival: Arrival, out: Collector) -> None:
+        if len(value) > limits.MESSAGE_BYTES:
+            raise Problem("too_large", f"the message is over {limits.MESSAGE_BYTES >> 20} MiB")
+        dialect, data = self._dialect, value
+        if value.startswith(b"\x1f\x8b") or _BASE64_GZIP.fullmatch(value):
+            data = self._gunzip(value)
+        if data.startswith(PREFIX):
+            settings, data = split_preface(data)
+            dialect = self._prefaced(settings)
+        if protobuf.looks_like_protobuf(data) and _read_protobuf(dialect, data, arrival, out):
+            return
+        refuse_foreign(data)
+        text = Transcoder(data, dialect.options.encoding).convert(data, final=True)
+        _read_text(dialect, text, 0, arrival, out, general_first=text is value)
+
+    def _gunzip(self, value: bytes) -> bytes:
+        try:
+            packed = base64.b64decode(value) if value.startswith(b"H") else value
+            with gzip.GzipFile(fileobj=io.BytesIO(packed)) as stream:
+                data = b"".join(iter(partial(self._unpack_some, stream), b""))
+        except (OSError, EOFError, ValueError, zlib.error) as error:
+            raise Problem("malformed", f"the gzip data is damaged: {error}") from None
+        return data
+
+    def _unpack_some(self, stream: gzip.GzipFile) -> bytes:
+        block = stream.read(1 << 18)
+        self._unpacked += len(block)
+        if stream.tell() > limits.MESSAGE_BYTES:
+            raise Problem(
+                "too_large", f"the message is over {limits.MESSAGE_BYTES >> 20} MiB once decompressed"
+            )
+        return block
+
+
+def _read_text(
+    dialect: Dialect, text: bytes, start: int, arrival: Arrival, out: Collector, general_first: bool
+) -> None:
+    times = TimeReader(dialect.options, partial(find_date_order, [text]), arrival)
+    rest = text[start:] if text.endswith(b"\n") else text[start:] + b"\n"
+    TextReader(dialect, times, out).read(rest, final=True, general_first=general_first)
+
+
+def _read_protobuf(dialect: Dialect, data: bytes, arrival: Arrival, out: Collector) -> bool:
+    """Messages with a length before each, or one with none. False if it is neither."""
+    records = RecordReader(dialect, TimeReader(dialect.options, lambda: None, arrival), out)
+    first = protobuf.frame(data, 0)
+    if not (first and protobuf.parse(data[slice(*first)])):
+        record = protobuf.parse(data)
+        if record:
+            records.read_value(record)
+        return record is not None
+    position = 0
+    while data[position : position + 2] not in (b"", b"\n"):
+        start, end = protobuf.frame(data, position) or (len(data), len(data))
+        records.read_protobuf(data[start:end], data[position:end])
+        position = end
+    return True
+
+
+def _is_binary(value: bytes) -> bool:
+    if value.startswith(b"\x1f\x8b") or marked_encoding(value):
+        return False
+    return _CONTROL.search(value) is not None or "\ufffd" in value[:4096].decode(errors="replace")[:-1]

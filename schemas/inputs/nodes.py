@@ -4,13 +4,18 @@ import ipaddress
 import re
 
 _IPV4 = re.compile(r"([0-9]{1,3})\.([0-9]{1,3})\.([0-9]{1,3})\.([0-9]{1,3})")
-_IPV6 = re.compile(r"[0-9A-Fa-f:.]{2,45}")
+_IPV6 = re.compile(r"([0-9A-Fa-f:.]{2,45})(%[\w.-]+)?")
 
 
 def canonical_node(text: str) -> str:
-    """An IP address in its usual spelling (RFC 5952 for IPv6); any other node as it is, trimmed."""
+    """An IP address in its usual spelling, and any other node as it is."""
+    return usual_address(text) or text
+
+
+def usual_address(text: str) -> str | None:
+    """Dotted decimal for IPv4, mapped or not, and RFC 5952 for IPv6. None if the text is neither."""
     text = text.strip(" \t\r\n")
-    return (_ipv6(text) if ":" in text else _ipv4(text)) or text
+    return _ipv6(text) if ":" in text else _ipv4(text)
 
 
 def _ipv4(text: str) -> str | None:
@@ -23,11 +28,12 @@ def _ipv4(text: str) -> str | None:
 
 
 def _ipv6(text: str) -> str | None:
-    if not _IPV6.fullmatch(text):
+    match = _IPV6.fullmatch(text)
+    if match is None:
         return None
-    head, _, tail = text.rpartition(":")
+    head, _, tail = match[1].rpartition(":")
     try:
         address = ipaddress.IPv6Address(f"{head}:{_ipv4(tail) or tail}")
     except ValueError:
         return None
-    return str(address.ipv4_mapped or address)
+    return f"{address.ipv4_mapped or address}{match[2] or ''}"

@@ -1,11 +1,74 @@
 """The `input` section of the settings. It imports nothing heavy, so that settings load quickly."""
 
-from pydantic import BaseModel, ConfigDict, Field
+import codecs
+from typing import Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from schemas.inputs.formats import NAMES
 
 
 class InputOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
     topic: str = Field("flows", pattern=r"^[A-Za-z0-9._-]{1,249}$", description="The topic of flow logs.")
-    format: str = Field("auto", description="The name of a format, or `auto`.")
-    keep: tuple[str, ...] = Field((), description="Input fields copied to `extra`.")
+    format: str = Field("auto", description=f"`auto`, or one of {', '.join(NAMES)}.")
+    keep: tuple[str, ...] = Field((), description="Input fields copied to `extra`; `a.b` is a nested one.")
+    src_field: str = Field("", description="The source's field or column, if not the format's own.")
+    dst_field: str = Field("", description="The destination's field or column, if not the format's own.")
+    time_field: str = Field("", description="The time's field or column, if not the format's own.")
+    columns: tuple[str, ...] = Field((), description="The column names of rows that come with no header.")
+    timezone: str = Field("UTC", description="The zone of times that name none, such as `Europe/Paris`.")
+    date_order: Literal["auto", "day-first", "month-first"] = Field(
+        "auto", description="How to read 01/02/2024. `auto` goes by other dates in the file or message."
+    )
+    time_unit: Literal["auto", "s", "ms", "us", "ns", "spreadsheet"] = Field(
+        "auto", description="The unit of times that are numbers. `auto` goes by their size."
+    )
+    encoding: str = Field(
+        "utf-8", description="The encoding of text with no byte-order mark, such as `cp1252`."
+    )
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, name: str) -> str:
+        if name != "auto" and name not in NAMES:
+            raise ValueError(f"must be auto or one of {', '.join(NAMES)}")
+        return name
+
+    @field_validator("keep")
+    @classmethod
+    def _each_once(cls, fields: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(fields))
+
+    @field_validator("columns")
+    @classmethod
+    def _split_pasted_header(cls, columns: tuple[str, ...]) -> tuple[str, ...]:
+        # AWS shows a log's format as one line of `${name}`, with spaces between.
+        return tuple(columns[0].split()) if len(columns) == 1 else columns
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            if name != "UTC":
+                ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("no such time zone; use a name such as UTC or Europe/Paris") from None
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            b"text".decode(name, "replace")
+        except (LookupError, ValueError):
+            raise ValueError("no such encoding; use a name such as utf-8, cp1252 or shift_jis") from None
+        return codecs.lookup(name).name
+
+    @model_validator(mode="after")
+    def _custom_has_fields(self) -> Self:
+        if self.format == "custom" and not (self.src_field and self.dst_field):
+            raise ValueError("the custom format needs input.src_field and input.dst_field")
+        return self

@@ -1,0 +1,78 @@
+"""Finds where a JSON value ends, and parses it within the limits."""
+
+from typing import Any
+
+import numpy as np
+import orjson
+
+from schemas.flows import Bytes
+from schemas.inputs import limits
+from schemas.inputs.limits import CONTAINERS, NESTING
+from schemas.inputs.problems import Problem, bad_encoding
+from schemas.jit import compiled
+
+WHOLE, UNFINISHED, BROKEN, TOO_DEEP, TOO_LARGE = range(5)
+_QUOTE, _BACKSLASH, _NEWLINE, _SPACE, _COLON, _COMMA = b'"\\\n :,'
+_OPEN_OBJECT, _CLOSE_OBJECT, _OPEN_ARRAY, _CLOSE_ARRAY = b"{}[]"
+
+
+def measure(data: bytes, start: int) -> tuple[int, int]:
+    """How the object or array at `start` ends, and where. Only brackets and quotes are checked."""
+    stop = min(len(data), start + limits.RECORD_BYTES)
+    outcome, end = _match_brackets(np.frombuffer(data, np.uint8), start, stop)
+    return (TOO_LARGE if outcome == UNFINISHED and stop < len(data) else outcome), end
+
+
+def parse(text: bytes) -> Any:
+    """Text from `measure` is within the limits; anything else should pass `check` first."""
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        try:
+            text.decode()
+        except UnicodeDecodeError:
+            raise bad_encoding("the JSON") from None
+        raise Problem("malformed", f"not valid JSON: {error}") from None
+
+
+def check(outcome: int) -> None:
+    if outcome == TOO_DEEP:
+        raise Problem("too_deep", f"the JSON is nested more than {NESTING} deep")
+    if outcome == TOO_LARGE:
+        raise Problem(
+            "too_large",
+            f"the record is over {limits.RECORD_BYTES >> 20} MiB, or {CONTAINERS:,} objects and arrays",
+        )
+
+
+@compiled
+def _match_brackets(data: Bytes, position: int, stop: int) -> tuple[int, int]:
+    depth = containers = 0
+    arrays = 0  # One bit a level, the innermost lowest.
+    previous = _COLON
+    in_string = escaped = False
+    while position < stop:
+        byte = int(data[np.uint64(position)])
+        position += 1
+        if in_string:
+            if byte == _NEWLINE:
+                return BROKEN, position
+            in_string = escaped or byte != _QUOTE
+            escaped = byte == _BACKSLASH and not escaped
+        elif byte == _OPEN_OBJECT or byte == _OPEN_ARRAY:
+            # A line that was cut short shows here, where the next line's record begins.
+            if previous != _COLON and not (arrays & 1 and (previous == _COMMA or previous == _OPEN_ARRAY)):
+                return BROKEN, position
+            depth, containers = depth + 1, containers + 1
+            if depth > NESTING or containers > CONTAINERS:
+                return (TOO_DEEP if depth > NESTING else TOO_LARGE), position
+            arrays = arrays << 1 | (byte == _OPEN_ARRAY)
+        elif byte == _CLOSE_OBJECT or byte == _CLOSE_ARRAY:
+            depth, arrays = depth - 1, arrays >> 1
+            if depth == 0:
+                return WHOLE, position
+        else:
+            in_string = byte == _QUOTE
+        if byte > _SPACE:
+            previous = byte
+    return UNFINISHED, position

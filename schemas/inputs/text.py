@@ -1,0 +1,175 @@
+"""Reads text by turns with the fast path and the general reader.
+
+The fast path reads on until it meets a line that it does not fully understand. The general reader
+then takes one record, and hands back.
+"""
+
+from collections.abc import Callable
+
+from schemas.inputs import limits
+from schemas.inputs.collector import Collector, Overflow
+from schemas.inputs.cutter import Cutter, Incomplete, Piece
+from schemas.inputs.dialect import Dialect
+from schemas.inputs.fast.path import Lines
+from schemas.inputs.problems import Problem
+from schemas.inputs.records import NoTable, RecordReader
+from schemas.inputs.tables import has_address
+from schemas.inputs.times import TimeReader
+
+BATCH_RECORDS = 65_536
+_TITLE_LINES = 30
+
+# Is given the header in force, records as they were written, and whether they hold a reject.
+Tap = Callable[[bytes, list[bytes], bool], None]
+
+
+class TextReader:
+    """Serves one message or, if `numbered`, one file. The text is UTF-8, and its lines end in LF."""
+
+    def __init__(
+        self,
+        dialect: Dialect,
+        times: TimeReader,
+        out: Collector,
+        numbered: bool = False,
+        tap: Tap | None = None,
+    ) -> None:
+        self._fast = dialect.fast
+        self._times = times
+        self._out = out
+        self._numbered = numbered
+        self._tap = tap
+        self._cutter = Cutter()
+        self._records = RecordReader(dialect, times, out)
+        self._at_line_start = True
+        self._begun = out.item > 0
+        self.line = 1
+        # The first lines, if they were rejected. A header after them shows that they were its title.
+        self.titles: list[bytes] = []
+
+    def read(self, data: bytes, final: bool, general_first: bool = False) -> int:
+        """Read whole records, of a file one batch at most, and return the position after them.
+
+        Final text must end in a newline.
+        """
+        self._cutter.data, self._cutter.final = data, final
+        lines = Lines(data, self._numbered, self._times.arrival)
+        position = 0
+        while self._can_read(lines, position):
+            if not general_first:
+                position = self._read_fast(lines, position)
+                if not self._can_read(lines, position):
+                    break
+            general_first = False
+            try:
+                position = self._read_general(position)
+            except Incomplete:
+                break
+        if final and position == len(data):
+            self._finish()
+        return position
+
+    def is_full(self) -> bool:
+        return self._room() <= 0
+
+    def reject_torn_line(self, text: bytes) -> None:
+        self._enter_line()
+        self._reject(Problem("malformed", "the file ends in the middle of this line"), text)
+
+    def _room(self) -> int:
+        if self._numbered:
+            return BATCH_RECORDS - self._out.flow_count - len(self._out.rejects)
+        return limits.MESSAGE_RECORDS
+
+    def _can_read(self, lines: Lines, position: int) -> bool:
+        return (
+            position < lines.end or len(lines.data) - position > limits.RECORD_BYTES
+        ) and not self.is_full()
+
+    def _read_fast(self, lines: Lines, position: int) -> int:
+        if not self._fast or self._cutter.closers or not self._at_line_start:
+            return position
+        self._enter_line()
+        end = self._fast.read_lines(lines, position, self._records.table, self._room(), self._out)
+        if end > position:
+            self._begin(header=False)
+            self.line = self._out.offset
+            if self._tap:
+                self._tap(self._header(), lines.data[position : end - 1].split(b"\n"), False)
+        return end
+
+    def _read_general(self, position: int) -> int:
+        data, out = self._cutter.data, self._out
+        piece = self._cutter.cut(position, self._records.table)
+        end = piece.end
+        if piece.kind != "punctuation":
+            self._enter_line()
+            header, flows, rejects, titles = (
+                self._header(),
+                out.flow_count,
+                len(out.rejects),
+                len(self.titles),
+            )
+            try:
+                self._read_piece(piece)
+            except Overflow as overflow:
+                if not self._numbered:
+                    end, self._cutter.damaged = len(data), True
+                out.reject_rest(overflow.problem, data[position:end])
+            rejected = len(out.rejects) > rejects
+            if len(self.titles) == titles and (rejected or out.flow_count > flows or self._records.table):
+                self._begin(header=not rejected and out.flow_count == flows)
+                if self._tap and (rejected or out.flow_count > flows):
+                    self._tap(header, [piece.text], rejected)
+        self.line += data.count(b"\n", position, end)
+        self._at_line_start = data[end - 1] == ord("\n")
+        return end
+
+    def _read_piece(self, piece: Piece) -> None:
+        try:
+            if piece.kind == "line":
+                self._records.read_line(piece.text.decode(errors="surrogateescape").removeprefix("\ufeff"))
+            elif piece.kind == "json":
+                self._begin(header=False)
+                self._records.read_value(piece.content)
+            elif piece.kind == "empty":
+                self._out.skip()
+            else:
+                self._reject(piece.content, piece.text)
+        except Problem as problem:
+            self._reject(problem, piece.text)
+            if isinstance(problem, NoTable) and self._could_be_title(piece.text):
+                self.titles.append(piece.text)
+
+    def _reject(self, problem: Problem, text: bytes) -> None:
+        cut = self._numbered and len(text) > limits.RECORD_BYTES
+        self._out.reject(problem, text[: limits.RECORD_BYTES] if cut else text, cut)
+
+    def _could_be_title(self, text: bytes) -> bool:
+        return not (self._begun or len(self.titles) >= _TITLE_LINES or has_address(text.decode("latin-1")))
+
+    def _begin(self, header: bool) -> None:
+        """The records have begun, and with that the first lines are known to be a title or not."""
+        titles, self.titles, self._begun = self.titles, [], True
+        if header and titles:
+            del self._out.rejects[-len(titles) :]
+            self._out.skipped += len(titles)
+        elif self._tap:
+            for title in titles:
+                self._tap(b"", [title], True)
+
+    def _finish(self) -> None:
+        self._begin(header=False)
+        if self._cutter.closers and not self._cutter.damaged:
+            self._enter_line()
+            self._out.reject_rest(Problem("malformed", "the text ends before its JSON array is closed"), b"[")
+            if self._tap:
+                self._tap(b"", [b"["], True)
+
+    def _enter_line(self) -> None:
+        if self._numbered:
+            item = self._out.item if self.line == self._out.offset else 0
+            self._out.begin(self.line, item, spent=item)
+
+    def _header(self) -> bytes:
+        return self._records.table.header if self._records.table else b""
