@@ -67,11 +67,13 @@ class Pager:
 
     def _is_history(self, incident: _Incident, now: float) -> bool:
         entry, max_age = incident.latest, self._settings.max_age_seconds
-        event_time = latest_of(entry.alert).timestamp()
+        began_too_early = start_of(entry.alert).timestamp() < self._first_start - max_age
         if not incident.over:
-            return event_time < self._first_start - max_age
-        known = incident.shown_enough or incident.shown_at is not None
-        return not known and (entry.written_at < self._first_start or event_time < now - max_age)
+            return began_too_early
+        if incident.shown_enough or incident.shown_at is not None:
+            return False
+        ended_too_early = entry.written_at < self._first_start
+        return began_too_early or ended_too_early or latest_of(entry.alert).timestamp() < now - max_age
 
     def notices(self, now: float, resend: bool) -> list[Notice]:
         """What is new since the last delivery, and with `resend` all that is firing too."""

@@ -26,22 +26,22 @@ _DOCUMENTS: dict[str, Callable[[Entry], object]] = {
 
 def run(args: argparse.Namespace, settings: Settings) -> int:
     form = "json" if args.json and args.format == "text" else args.format
-    if args.alertmanager is not None and form != "text":
-        raise SettingsError("--alertmanager prints nothing; run a second `isconna alerts` for a format")
+    if args.alertmanager is not None and (form != "text" or args.new):
+        raise SettingsError("--alertmanager prints nothing, so it takes neither a format nor --new")
     # Being told to stop is the usual end of following. Nothing needs finishing first.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
         if args.alertmanager is None:
-            _follow(settings, form, args.until_idle)
+            _follow(settings, form, args.new, args.until_idle)
         else:
             Forwarder(settings, args.alertmanager, args.until_idle).run()
     return 0
 
 
-def _follow(settings: Settings, form: str, until_idle: bool) -> None:
+def _follow(settings: Settings, form: str, only_new: bool, until_idle: bool) -> None:
     connect(settings.kafka)
     announced = form != "text"
-    with AlertFeed(settings.kafka) as feed:
+    with AlertFeed(settings.kafka, only_new=only_new) as feed:
         while not (until_idle and feed.caught_up):
             if feed.caught_up and not announced:
                 log.info("waiting for new alerts; Ctrl-C stops", topic=feed.topic)

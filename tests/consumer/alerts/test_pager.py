@@ -77,6 +77,12 @@ def test_the_first_start_pages_only_for_what_is_recent_and_open():
     assert forwarding.deliver(NOW + HOUR) == [("open", "firing")]
 
 
+def test_a_reset_that_closes_an_ancient_incident_pages_nobody():
+    forwarding, alert = Forwarding(), firing("a", NOW - DAY)
+    forwarding.write(NOW, alert, resolved(alert, NOW))
+    assert forwarding.deliver(NOW) == []
+
+
 def test_catching_up_after_an_outage_pages_only_for_what_still_goes_on():
     forwarding, over = Forwarding(first_start=NOW - 30 * DAY), firing("over", NOW - DAY)
     forwarding.write(NOW, over, firing("lasting", NOW - 5 * HOUR))
