@@ -3,13 +3,14 @@
 import contextlib
 import socket
 
-from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka import ConsumerGroupTopicPartitions, KafkaError, KafkaException
 from confluent_kafka.admin import AclOperation, AdminClient, ConfigResource, ResourceType
 
 from consumer.check.report import Report
 from consumer.errors import OperatorError
 from consumer.kafka.clients import make_producer
 from consumer.kafka.failures import describe, is_forbidden
+from consumer.kafka.probe import patiently
 from consumer.settings.kafka import KafkaSettings
 
 _INTERNAL_REPLICATION = ("offsets.topic.replication.factor", "transaction.state.log.replication.factor")
@@ -61,12 +62,14 @@ def _check_replication(
 
 def check_group(admin: AdminClient, settings: KafkaSettings, report: Report) -> bool:
     """Returns whether the group may be used."""
-    name = settings.group_id
-    asked = admin.describe_consumer_groups(
-        [name], include_authorized_operations=True, request_timeout=settings.connect_seconds
-    )
+    name, wait = settings.group_id, {"request_timeout": settings.connect_seconds}
+    whole = ConsumerGroupTopicPartitions(name)
     try:
-        group = asked[name].result()
+        # On a new cluster this waits until the group has a coordinator, which describing it does not.
+        patiently(lambda: admin.list_consumer_group_offsets([whole], **wait)[name].result().topic_partitions)
+        group = admin.describe_consumer_groups([name], include_authorized_operations=True, **wait)[
+            name
+        ].result()
         allowed = group.authorized_operations is None or AclOperation.READ in group.authorized_operations
     except KafkaException as failure:
         if not is_forbidden(failure):

@@ -42,6 +42,8 @@ _CONNECTION_FACILITIES = ("FAIL", "OIDC")
 _NOISE = re.compile(r"^\[thrd:[^\]]*\]: (\S+/bootstrap: )?| \(after \d+ms in state .*\)$")
 # Every client gets all of kafka.client, and ignores what is meant for the other kind.
 _OTHER_KIND = re.compile(r"is a (consumer|producer) property and will be ignored")
+# The client gets over these by itself within moments, as on a cluster's first transaction.
+_PASSING = re.compile(r"Coordinator load in progress|Not coordinator|Coordinator not available")
 # One for the process: all its clients lose the broker at the same moment.
 _warnings = RateLimit()
 
@@ -66,7 +68,7 @@ class ClientLog:
         text = redact(_NOISE.sub("", line), self._secrets)
         if facility in _CONNECTION_FACILITIES and level > logging.DEBUG:
             self._connection_failed(level, line, text)
-        elif level < logging.WARNING:
+        elif level < logging.WARNING or _PASSING.search(text):
             log.debug("Kafka client", facility=facility, detail=text)
         elif not self.connecting and _warnings.allows(facility):
             log.warning("Kafka client", facility=facility, detail=text)
