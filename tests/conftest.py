@@ -4,8 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.broker import Broker, Cluster
-from tests.support.kafka_jars import Unavailable
+from tests.support.broker import Cluster, broker_or_skip
 from tests.support.shared_broker import shared_broker
 from tests.support.tools import missing
 
@@ -38,11 +37,7 @@ def kafka(pytestconfig):
 @pytest.fixture
 def own_kafka():
     """A private broker that the test may stop, kill and restart."""
-    try:
-        broker = Broker()
-    except Unavailable as error:
-        missing(str(error))
-    with broker:
+    with broker_or_skip() as broker:
         yield broker
 
 

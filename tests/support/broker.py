@@ -13,7 +13,7 @@ from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from tests.support.kafka_jars import QUICK_START, VERSION, Unavailable, cached, java
-from tests.support.tools import eventually, free_port, port_is_free
+from tests.support.tools import eventually, free_port, missing, port_is_free
 
 # One node, and short waits wherever a test would otherwise sit idle.
 PROPERTIES = {
@@ -140,6 +140,13 @@ class Broker(Cluster):
         self._process.wait(120)
         self._watchdog.communicate(b"released\n")
         self._process = self._watchdog = None
+
+
+def broker_or_skip(kind=Broker):
+    try:
+        return kind()
+    except Unavailable as error:
+        missing(str(error))
 
 
 def _node_properties(folder, addresses, protocols):
