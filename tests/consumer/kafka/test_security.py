@@ -1,0 +1,159 @@
+"""One real broker with TLS, SCRAM, OAuth and ACLs. Topics and rights come from the manual's tables."""
+
+import base64
+import json
+import time
+
+import pytest
+
+from consumer.check.checks import run_checks
+from consumer.errors import OperatorError
+from consumer.kafka.clients import connect
+from consumer.settings.kafka import KafkaSettings
+from tests.support.broker import broker_or_skip
+from tests.support.manual import table
+from tests.support.secure_broker import SecureBroker
+from tests.support.servers import alertmanager_with_receiver, post_server
+from tests.support.service import Command
+from tests.support.tools import eventually
+from tests.support.traffic import settings_from
+
+pytestmark = pytest.mark.xdist_group("secure broker")
+PASSWORD = "correct horse $& battery"
+
+
+@pytest.fixture(scope="module")
+def broker():
+    with broker_or_skip(SecureBroker) as broker:
+        for name, partitions, config in table("security.md", "Topics made beforehand"):
+            count = 2 if partitions == "any" else int(partitions)
+            broker.create_topic(name, count, dict([config.split("=")]) if config else {})
+        broker.create_topic("other", 1)
+        yield broker
+
+
+def rights_of(*commands):
+    return [
+        (kind, name, operation)
+        for users, kind, name, operations in table("security.md", "ACLs")
+        if set(commands) & set(users.split(", "))
+        for operation in operations.split(", ")
+    ]
+
+
+def user_with(broker, name, rights):
+    """Settings by their full names. The user exists once it can log in, and by then so do its rights."""
+    broker.allow(name, rights)
+    client = broker.add_user(name, PASSWORD)
+    eventually(lambda: failure(broker, "SCRAM", client) is None)
+    settings = {f"kafka.client.{key}": value for key, value in client.items()}
+    return settings | {"kafka.bootstrap_servers": broker.addresses["SCRAM"]}
+
+
+def failure(broker, listener, client, seconds=20):
+    address = broker.addresses[listener]
+    try:
+        connect(KafkaSettings(bootstrap_servers=address, client=client, connect_seconds=seconds))
+    except OperatorError as error:
+        return str(error)
+    return None
+
+
+def tls(broker):
+    return {"security.protocol": "SSL", "ssl.ca.location": str(broker.ca_file)}
+
+
+def visible_topics(broker, listener, client):
+    admin = connect(KafkaSettings(bootstrap_servers=broker.addresses[listener], client=client))
+    return set(admin.list_topics(timeout=30).topics)
+
+
+def test_tls(broker):
+    assert "flows" in visible_topics(broker, "TLS", tls(broker))
+    assert "ssl.ca.location to the broker's CA" in failure(broker, "TLS", {"security.protocol": "SSL"})
+    assert "security.protocol matches" in failure(broker, "TLS", {}, seconds=2)
+    assert "security.protocol matches" in failure(broker, "PLAINTEXT", tls(broker), seconds=2)
+
+
+def test_mutual_tls_gives_the_certificate_s_rights(broker):
+    broker.allow("holder", [("Topic", "other", "Read")])
+    pem = str(broker.certificate("holder"))
+    client = tls(broker) | {"ssl.certificate.location": pem, "ssl.key.location": pem}
+    assert eventually(lambda: visible_topics(broker, "MTLS", client)) == {"other"}
+    assert "ssl.certificate.location" in failure(broker, "MTLS", tls(broker))
+
+
+def test_scram_failures_name_the_setting_and_not_the_password(broker):
+    client = broker.add_user("forgetful", PASSWORD)
+    message = failure(broker, "SCRAM", client | {"sasl.password": "hunter2"})
+    assert "sasl.username and sasl.password" in message
+    assert "hunter2" not in message
+    assert "sasl.mechanism" in failure(broker, "SCRAM", client | {"sasl.mechanism": "PLAIN"})
+    assert "security.protocol matches" in failure(broker, "SCRAM", tls(broker), seconds=3)
+
+
+def test_oauth_settings_fetch_a_token_that_the_broker_takes(broker):
+    def issue_token(headers, _body):
+        user = base64.b64decode(headers["Authorization"].split()[1]).decode().removesuffix(":hunter2")
+        parts = [{"alg": "none"}, {"sub": user, "exp": int(time.time()) + 3600}]
+        encoded = [base64.urlsafe_b64encode(json.dumps(part).encode()).decode().rstrip("=") for part in parts]
+        return 200, {"access_token": ".".join([*encoded, ""])}
+
+    broker.allow("robot", [("Topic", "other", "Read")])
+    with post_server(issue_token) as url:
+        oauth = {
+            "method": "oidc",
+            "client.id": "robot",
+            "client.secret": "hunter2",
+            "token.endpoint.url": url,
+        }
+        client = tls(broker) | {"security.protocol": "SASL_SSL", "sasl.mechanism": "OAUTHBEARER"}
+        client |= {f"sasl.oauthbearer.{key}": value for key, value in oauth.items()}
+        assert eventually(lambda: visible_topics(broker, "OAUTH", client)) == {"other"}
+
+
+@pytest.mark.parametrize("lacking", rights_of("run"), ids=" ".join)
+def test_check_names_each_right_that_is_lacking(broker, lacking):
+    _, name, operation = lacking
+    rights = [right for right in rights_of("run") if right != lacking]
+    report = run_checks(settings_from(user_with(broker, "-".join(lacking).replace("*", ""), rights)))
+    failed = [finding.message for finding in report.findings if finding.status == "failed"]
+    assert len(failed) == 1, failed
+    assert operation in failed[0]
+    assert failed[0].endswith(name.removesuffix("*"))
+
+
+def test_an_attack_travels_from_publish_to_alertmanager_with_just_the_listed_rights(broker, tmp_path):
+    password_file, flows, commands = tmp_path / "password", tmp_path / "flows.jsonl", []
+    password_file.write_text(PASSWORD + "\n")
+    flows.write_text(Command([], module="consumer.demo.traffic").wait().output)
+
+    def isconna(roles, *arguments):
+        settings = user_with(broker, f"user{len(commands)}", rights_of(*roles))
+        del settings["kafka.client.sasl.password"]
+        settings |= {"kafka.client_files.sasl.password": password_file, "monitoring.enabled": "false"}
+        settings |= {
+            "alertmanager.hold_seconds": 3,
+            "log.level": "debug",
+            "kafka.client.debug": "conf,security",
+        }
+        commands.append(Command([*arguments, *(f"--set={name}={value}" for name, value in settings.items())]))
+        return commands[-1]
+
+    with alertmanager_with_receiver(tmp_path) as alertmanager:
+        try:
+            forwarder = isconna(["alerts --alertmanager"], "alerts", "--alertmanager", alertmanager.url)
+            forwarder.wait_for("forwarding alerts")
+            isconna(["publish"], "publish", str(flows)).wait()
+            isconna(["check"], "check").wait()
+            isconna(["run"], "run", "--until-idle").wait()
+            printed = isconna(["alerts"], "alerts", "--json", "--until-idle").wait().output
+            flood = next(one for one in map(json.loads, printed.splitlines()) if one["dst"] == "10.0.0.5")
+            eventually(lambda: alertmanager.paged(flood["id"]) == ["firing", "resolved"])
+            forwarder.stop()
+            isconna(["status"], "status").wait()
+            isconna(["run", "reset"], "reset", "--yes").wait()
+        finally:
+            for command in commands:
+                command.kill_everything()
+    assert not any(PASSWORD in command.log + command.output for command in commands)
