@@ -1,0 +1,78 @@
+"""`isconna evaluate`: how the production pipeline does on a file."""
+
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+
+import orjson
+
+from consumer.errors import OperatorError, SettingsError
+from consumer.evaluation.labels import FIELDS
+from consumer.evaluation.report import render_report
+from consumer.evaluation.thresholds import SampledDetector
+from consumer.evaluation.trial import Trial
+from consumer.evaluation.tuning import Replay, as_toml, tune
+from consumer.files import FileRun
+from consumer.logs import log
+from consumer.settings import Settings
+from schemas.reject import Reject
+
+
+def run(args: Namespace, settings: Settings) -> int:
+    settings = settings.model_copy(update={"input": settings.input.model_copy(update={"keep": FIELDS})})
+    first_reject: list[str] = []
+
+    def on_reject(reject: Reject, record_id: str) -> None:
+        if not first_reject:
+            first_reject.append(f"{record_id}: {reject.detail}")
+
+    files, replay = FileRun([args.file], settings, on_reject), Replay()
+    if args.report:
+        _check_target(args.report, args.file)
+    shards = [SampledDetector.install(shard) for shard in files.pipeline.shards if args.report]
+    trial = Trial.of(replay.record(files.steps()) if args.tune else files.steps())
+    if not len(trial.records):
+        cause = f"the first reject is {first_reject[0]}" if first_reject else "the file holds no flows"
+        raise OperatorError(f"no record could be scored; {cause}")
+    rejected = files.watch.counts["rejected"]
+    if rejected:
+        log.warning("rejected records are left out of the figures", records=rejected, first=first_reject[0])
+    _explain_labels(trial)
+
+    if args.report:
+        _write(args.report, render_report(files.origins[0], trial, shards, settings))
+    tuning = tune(replay, trial, settings) if args.tune else None
+    if args.json:
+        extras = {"rejected": rejected} | ({"tuning": tuning} if tuning else {})
+        print(orjson.dumps(asdict(trial.figures) | extras).decode())
+    elif tuning:
+        print(as_toml(tuning))
+    else:
+        print("\n".join(f"{title:18}{value:>12}" for title, value in trial.figures.shown().items()))
+    return 0
+
+
+def _explain_labels(trial: Trial) -> None:
+    commonest = ", ".join(label[:40] for label, _ in trial.labels.attacks.most_common(5))
+    if not trial.labels.found:
+        log.warning("the file has no label column, so alerts are counted but not judged")
+    elif trial.ranking is None:
+        log.warning("AUROC needs both attacks (label 1) and harmless records (label 0)", attacks=commonest)
+    else:
+        log.info("labels taken for attacks", commonest=commonest)
+
+
+def _check_target(report: Path, source: str) -> None:
+    """Fail before the work, not after it."""
+    if source != "-" and report.exists() and report.samefile(source):
+        raise SettingsError(f"--report {report} would overwrite the input; name another file")
+    if not report.parent.is_dir():
+        raise OperatorError(f"cannot write {report}: there is no folder {report.parent}")
+
+
+def _write(report: Path, page: str) -> None:
+    try:
+        report.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise OperatorError(f"cannot write {report}: {error.strerror}") from None
+    log.info("wrote the report", path=str(report))
