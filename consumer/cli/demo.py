@@ -1,0 +1,59 @@
+"""`isconna demo`: the real workers on an embedded broker, with generated traffic and attacks."""
+
+import signal
+import threading
+from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
+
+from consumer.alerts.feed import AlertFeed
+from consumer.demo.cluster import PARTITIONS, embedded_cluster
+from consumer.demo.show import Show, narrate
+from consumer.kafka.supervisor import supervise
+from consumer.logs import configure_logs
+from consumer.settings import Settings
+from consumer.settings.kafka import KafkaSettings
+from consumer.settings.service import MonitoringSettings, TimeSettings
+from consumer.warmup import warm_up
+
+WORKERS = 2
+
+
+def run(args: Namespace, settings: Settings) -> int:
+    settings = _for_the_demo(settings)
+    configure_logs(settings.log)
+    narrate("loading the detector; the first run also compiles it, which takes about half a minute")
+    warm_up(settings)  # Once here, and not in each worker.
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+
+    with embedded_cluster(settings) as address:
+        kafka = KafkaSettings(bootstrap_servers=address, client={"fetch.wait.max.ms": 50})
+        settings = settings.model_copy(update={"kafka": kafka})
+        narrate(f"starting {WORKERS} workers on an embedded broker at {address}")
+        with AlertFeed(kafka) as feed, ThreadPoolExecutor(1) as thread:
+            show = Show(settings, feed, stop)
+            playing = thread.submit(show.play)
+            try:
+                totals = supervise(settings, WORKERS, stop, embedded=True)
+            finally:
+                stop.set()
+            playing.result()
+            show.print_the_rest()
+    narrate(
+        f"scored {totals['scored']:,} flows and raised {totals['alerts_firing']} alerts. "
+        "To try your own flow log: isconna score FILE"
+    )
+    return 0
+
+
+def _for_the_demo(given: Settings) -> Settings:
+    """Only detection and logging carry over, so that the demo never reaches the user's own Kafka."""
+    quiet = {} if "level" in given.log.model_fields_set else {"level": "warning"}
+    return Settings(
+        detector=given.detector.model_copy(update={"shards": PARTITIONS}),
+        alerts=given.alerts,
+        time=TimeSettings(tick_seconds=given.time.tick_seconds, lateness_seconds=1, idle_seconds=2),
+        monitoring=MonitoringSettings(enabled=False),
+        log=given.log.model_copy(update=quiet),
+    )
