@@ -28,9 +28,9 @@ class Reject:
 def encode_reject(reject: Reject, record_id: str) -> bytes:
     """One line of JSON under `MAX_ENCODED_BYTES`, with the original in the plainest form that fits."""
     head = {
-        "id": _printable(record_id),
+        "id": printable_detail(record_id),
         "reason": reject.reason,
-        "detail": _printable(reject.detail),
+        "detail": printable_detail(reject.detail),
         "size": len(reject.original),
     }
     for encoding, text in _spellings(reject.original):
@@ -70,6 +70,6 @@ def _compress(original: bytes) -> bytes | None:
     return compressed + compressor.flush()
 
 
-def _printable(text: str) -> str:
+def printable_detail(text: str) -> str:
     # File names can hold lone surrogates, which JSON cannot.
     return text[:_MAX_DETAIL_CHARACTERS].encode(errors="backslashreplace").decode()

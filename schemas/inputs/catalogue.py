@@ -82,7 +82,7 @@ class Catalogue:
         if other is None:
             other = next((each.format for each in ENVELOPES if find(each.lists[0]) is not ABSENT), None)
         if other and other not in self.names:
-            detail = f"this looks like {other}, but input.format is {self.options.format}; set it to {other} or auto"
+            detail = f"this looks like {other}, but input.format is {self.options.format}; set it to auto"
             return Problem("unknown_format", detail)
         for format in self.formats:
             if format.nodes == "any" and (find(format.src[0]) is ABSENT) != (find(format.dst[0]) is ABSENT):
@@ -90,8 +90,8 @@ class Catalogue:
                 return Problem("missing_field", f"the record has no {missing}")
         return Problem(
             "unknown_format",
-            f"no known format has the fields {shown(', '.join(fields[:40]))}; name the source, destination and time "
-            "in input.src_field, input.dst_field and input.time_field",
+            f"no known format has the fields {shown(', '.join(fields[:40]))}; name the source, "
+            "destination and time in input.src_field, input.dst_field and input.time_field",
         )
 
     def _with_marks_among(self, keys: frozenset[str]) -> list[Format]:

@@ -53,6 +53,10 @@ class Format:
     def _marks(self) -> list[list[str]]:
         return [mark.split(" & ") for mark in self.marks]
 
+    @cached_property
+    def time_fields(self) -> list[str]:
+        return [clock.field if isinstance(clock, Start) else clock for clock in self.end]
+
     def shows_in(self, find: Find) -> bool:
         """Which fields are present decides, never their values. The fast path relies on that."""
         for mark in self._marks:

@@ -1,7 +1,6 @@
 """Reads flow files and pipes, a batch at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import chain
 
 from schemas.inputs import protobuf
@@ -12,7 +11,7 @@ from schemas.inputs.decoded import Decoded, UnreadableInput
 from schemas.inputs.dialect import Dialect
 from schemas.inputs.encodings import Transcoder, refuse_foreign
 from schemas.inputs.options import InputOptions
-from schemas.inputs.preface import write_preface
+from schemas.inputs.parcels import Packer
 from schemas.inputs.problems import Problem
 from schemas.inputs.records import RecordReader
 from schemas.inputs.streams import Stream, open_stream
@@ -24,16 +23,6 @@ _HOPELESS_REASONS = ("no_time", "ambiguous_date")
 _HOPELESS_REJECTS = 100
 
 
-@dataclass(frozen=True, slots=True)
-class Excerpt:
-    """Records as the file has them. Any of them, after `head`, make a message that reads the same."""
-
-    head: bytes
-    records: list[bytes]
-    separator: bytes
-    rejected: bool
-
-
 def read_file(
     path: str, options: InputOptions, progress: Callable[[int], None] | None = None
 ) -> Iterator[Decoded]:
@@ -42,20 +31,20 @@ def read_file(
 
 
 class FileReader:
-    """`tap` sees every record that is not skipped. `arrival` stands in for the Kafka timestamp."""
+    """`packer` is given every record that is not skipped. `arrival` stands in for the Kafka timestamp."""
 
     def __init__(
         self,
         path: str,
         dialect: Dialect,
-        tap: Callable[[Excerpt], None] | None = None,
+        packer: Packer | None = None,
         arrival: Callable[[], int] | None = None,
     ) -> None:
         self._path = path
         self._name = "standard input" if path == "-" else path
         self._dialect = dialect
-        self._tap = tap
         self._times = TimeReader(dialect.options, self._date_order, arrival)
+        self._tap = packer.tap(self._name, dialect.options, self._times) if packer else None
         self._out = Collector()
         self._buffer = b""
         self._can_reopen = False
@@ -100,9 +89,7 @@ class FileReader:
         yield transcoder.convert(b"", final=True)
 
     def _text_batches(self, blocks: Iterator[bytes], stream: Stream) -> Iterator[tuple[Decoded, bool]]:
-        reader = TextReader(
-            self._dialect, self._times, self._out, True, self._tap_text if self._tap else None
-        )
+        reader = TextReader(self._dialect, self._times, self._out, True, self._tap)
         line = 1
         for block in chain(blocks, [None]):
             final, torn = block is None, b""
@@ -110,8 +97,8 @@ class FileReader:
                 self._buffer += block
             elif stream.failure:
                 # A row that was cut short could still be read, wrongly.
-                whole, _, torn = self._buffer.rpartition(b"\n")
-                self._buffer = whole + b"\n"
+                whole, newline, torn = self._buffer.rpartition(b"\n")
+                self._buffer = whole + newline
             elif not self._buffer.endswith(b"\n"):
                 self._buffer += b"\n"
             more = True
@@ -136,16 +123,13 @@ class FileReader:
                 count, rejects = count + 1, len(self._out.rejects)
                 self._out.begin(count)
                 records.read_protobuf(data[start:end], data[position:end])
-                if self._tap:
-                    self._tap(Excerpt(b"", [data[position:end]], b"", len(self._out.rejects) > rejects))
+                if self._tap and len(self._out.rejects) > rejects:
+                    self._tap.reject(self._out.rejects[-1])
+                elif self._tap:
+                    self._tap.protobuf(data[position:end].removeprefix(b"\n"))
                 position = end
             data = data[position:]
             yield self._out.take(count - before), block is None
-
-    def _tap_text(self, header: bytes, records: list[bytes], rejected: bool) -> None:
-        head = write_preface(self._dialect.options, self._times.inferred_order) + (header and header + b"\n")
-        if self._tap:
-            self._tap(Excerpt(head, records, b"\n", rejected))
 
     def _date_order(self) -> DateOrder | None:
         if not self._can_reopen:

@@ -195,8 +195,8 @@ FORMATS = (
         idle_seconds=660,
         layouts=(
             Layout(
-                rf" *[0-9] +(?:[0-9]+|unknown|-) +(?:eni-\S+|-) +(?:(?:{_IP}|-) +){{2}}(?:(?:[0-9]+|-) +){{5}}"
-                r"(?:[0-9]{10,13} +){2}(?:ACCEPT|REJECT|-) +(?:OK|NODATA|SKIPDATA) *$",
+                rf" *[0-9] +(?:[0-9]+|unknown|-) +(?:eni-\S+|-) +(?:(?:{_IP}|-) +){{2}}"
+                r"(?:(?:[0-9]+|-) +){5}(?:[0-9]{10,13} +){2}(?:ACCEPT|REJECT|-) +(?:OK|NODATA|SKIPDATA) *$",
                 " ",
                 "version,account-id,interface-id,srcaddr,dstaddr,srcport,dstport,protocol,packets,bytes,"
                 "start,end,action,log-status",

@@ -13,7 +13,8 @@ from schemas.jit import compiled
 
 WHOLE, UNFINISHED, BROKEN, TOO_DEEP, TOO_LARGE = range(5)
 _QUOTE, _BACKSLASH, _NEWLINE, _SPACE, _COLON, _COMMA = b'"\\\n :,'
-_OPEN_OBJECT, _CLOSE_OBJECT, _OPEN_ARRAY, _CLOSE_ARRAY = b"{}[]"
+_OPEN_OBJECT, _CLOSE_OBJECT, _OPEN_ARRAY = b"{}["
+_CURLY = 0x20  # The bit that turns a square bracket into a curly one.
 
 
 def measure(data: bytes, start: int) -> tuple[int, int]:
@@ -24,7 +25,7 @@ def measure(data: bytes, start: int) -> tuple[int, int]:
 
 
 def parse(text: bytes) -> Any:
-    """Text from `measure` is within the limits; anything else should pass `check` first."""
+    """The text must have passed `measure` and `check`."""
     try:
         return orjson.loads(text)
     except orjson.JSONDecodeError as error:
@@ -59,15 +60,15 @@ def _match_brackets(data: Bytes, position: int, stop: int) -> tuple[int, int]:
                 return BROKEN, position
             in_string = escaped or byte != _QUOTE
             escaped = byte == _BACKSLASH and not escaped
-        elif byte == _OPEN_OBJECT or byte == _OPEN_ARRAY:
+        elif byte | _CURLY == _OPEN_OBJECT:
             # A line that was cut short shows here, where the next line's record begins.
-            if previous != _COLON and not (arrays & 1 and (previous == _COMMA or previous == _OPEN_ARRAY)):
+            if previous != _COLON and not (arrays & 1 and previous in (_COMMA, _OPEN_ARRAY)):
                 return BROKEN, position
             depth, containers = depth + 1, containers + 1
             if depth > NESTING or containers > CONTAINERS:
                 return (TOO_DEEP if depth > NESTING else TOO_LARGE), position
             arrays = arrays << 1 | (byte == _OPEN_ARRAY)
-        elif byte == _CLOSE_OBJECT or byte == _CLOSE_ARRAY:
+        elif byte | _CURLY == _CLOSE_OBJECT:
             depth, arrays = depth - 1, arrays >> 1
             if depth == 0:
                 return WHOLE, position

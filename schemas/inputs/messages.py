@@ -18,7 +18,7 @@ from schemas.inputs.dialect import Dialect
 from schemas.inputs.encodings import Transcoder, marked_encoding, refuse_foreign
 from schemas.inputs.fast.path import Messages
 from schemas.inputs.options import InputOptions
-from schemas.inputs.preface import PREFIX, apply_preface, split_preface
+from schemas.inputs.preface import PREFIX, apply_settings, read_verdict, split_preface
 from schemas.inputs.problems import Problem
 from schemas.inputs.records import RecordReader
 from schemas.inputs.text import TextReader
@@ -38,7 +38,7 @@ class MessageReader:
     def __init__(self, options: InputOptions, fast: bool = True) -> None:
         """`fast=False` leaves everything to the general reader, to which the fast path is compared."""
         self._dialect = Dialect(options, fast)
-        self._prefaced = lru_cache(8)(lambda settings: Dialect(apply_preface(options, settings), fast))
+        self._prefaced = lru_cache(8)(lambda settings: Dialect(apply_settings(options, settings), fast))
         self._unpacked = 0
 
     def read(
@@ -75,8 +75,8 @@ class MessageReader:
                 _read_text(
                     self._dialect, text, position - value.count(b"\r", 0, position), arrival, out, True
                 )
-            else:
-                self._read_payload(value, arrival, out)
+            elif not self._read_payload(value, arrival, out):
+                return
         except Problem as problem:
             out.reject(problem, value)
         except Overflow as overflow:
@@ -91,7 +91,8 @@ class MessageReader:
             if len(out.rejects) == rejects + 1:
                 out.rejects[-1] = replace(found[0], original=value)
 
-    def _read_payload(self, value: bytes, arrival: Arrival, out: Collector) -> None:
+    def _read_payload(self, value: bytes, arrival: Arrival, out: Collector) -> bool:
+        """False if `isconna publish` has rejected it already."""
         if len(value) > limits.MESSAGE_BYTES:
             raise Problem("too_large", f"the message is over {limits.MESSAGE_BYTES >> 20} MiB")
         dialect, data = self._dialect, value
@@ -99,12 +100,16 @@ class MessageReader:
             data = self._gunzip(value)
         if data.startswith(PREFIX):
             settings, data = split_preface(data)
+            if verdict := read_verdict(settings):
+                out.reject(verdict[0], data, cut=verdict[1])
+                return False
             dialect = self._prefaced(settings)
         if protobuf.looks_like_protobuf(data) and _read_protobuf(dialect, data, arrival, out):
-            return
+            return True
         refuse_foreign(data)
         text = Transcoder(data, dialect.options.encoding).convert(data, final=True)
         _read_text(dialect, text, 0, arrival, out, general_first=text is value)
+        return True
 
     def _gunzip(self, value: bytes) -> bytes:
         try:

@@ -9,18 +9,26 @@ from schemas.inputs.catalogue import Record
 
 _ADDRESSES = {6: "src_addr", 7: "dst_addr", 11: "sampler_address"}
 _NUMBERS = {
-
-        1: "type",
-        3: "sampling_rate",
-        4: "sequence_num",
-        9: "bytes",
-        10: "packets",
-        18: "in_if",
-        19: "out_if"
-    ,
-    20: "proto", 21: "src_port", 22: "dst_port", 26: "tcp_flags", 30: "etype",
-    2: "time_received", 38: "time_flow_start", 5: "time_flow_end", 63: "time_flow_start_ms",
-    64: "time_flow_end_ms", 110: "time_received_ns", 111: "time_flow_start_ns", 112: "time_flow_end_ns",
+    1: "type",
+    3: "sampling_rate",
+    4: "sequence_num",
+    9: "bytes",
+    10: "packets",
+    18: "in_if",
+    19: "out_if",
+    20: "proto",
+    21: "src_port",
+    22: "dst_port",
+    26: "tcp_flags",
+    30: "etype",
+    2: "time_received",
+    38: "time_flow_start",
+    5: "time_flow_end",
+    63: "time_flow_start_ms",
+    64: "time_flow_end_ms",
+    110: "time_received_ns",
+    111: "time_flow_start_ns",
+    112: "time_flow_end_ns",
 }
 # The first field's tag, with or without a length before it; or an address's tag and size.
 _START = re.compile(rb"(?:[\x80-\xff]?[^\x80-\xff])?[\x08\x10\x18]|.{0,40}?\x32[\x04\x10]", re.DOTALL)

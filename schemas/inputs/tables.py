@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cache, lru_cache, partial
 
 from schemas.inputs.catalogue import NOT_A_FLOW, Catalogue
-from schemas.inputs.declaration import ABSENT, Envelope, Find, Format, Start
+from schemas.inputs.declaration import ABSENT, Envelope, Find, Format
 from schemas.inputs.problems import Problem
 
 _DELIMITERS = ",\t;| "
@@ -17,7 +17,8 @@ _ADDRESS = re.compile(r"(?<![0-9])[0-9]{1,3}(?:\.[0-9]{1,3}){3}|[0-9a-f]::[0-9a-
 _ZEEK_DIRECTIVE = re.compile(r"#(?:separator|set_separator|empty_field|unset_field|path|open|close|types)\b")
 _FURNITURE = re.compile(r"""[\s,;|"\0\x1a]*$|```\w*$|"?sep=."?$""")
 _NFDUMP_TRAILER = re.compile(
-    r'"?Summary\b|No match\w+ flows|"?flows\W+bytes\W+packets\W+avg_bps|(?:"?[0-9]+"?(?:[,;\t] ?|$)){6}[",;\s]*$'
+    r'"?Summary\b|No match\w+ flows|"?flows\W+bytes\W+packets\W+avg_bps'
+    r'|(?:"?[0-9]+"?(?:[,;\t] ?|$)){6}[",;\s]*$'
 )
 _REMARK = re.compile(r'#|[\s,;|"]*(?:grand )?(?:totals?|sum)"?[,;|\t:]', re.IGNORECASE)
 
@@ -65,7 +66,7 @@ class Table:
                 '"' + name.replace('"', '""') + '"' if {delimiter, '"'} & {*name} else name for name in names
             ]
         self.header = delimiter.join(["#fields", *names] if zeek else names).encode(errors="surrogateescape")
-        times = [clock.field if isinstance(clock, Start) else clock for clock in format.end]
+        times = format.time_fields
         self.has_nodes = self._has(format.src) and self._has(format.dst)
         # Only such a table can tell a new header from a row by failing to read it.
         self.has_timed_flows = self.has_nodes and self._has(times) and self._has(format.needs or times)
@@ -168,7 +169,9 @@ class TableFinder:
         known = self._catalogue.formats
         if format and not (known[0].name == "custom" and known[0].shows_in(index)):
             return Table(format, names, delimiter)
-        tables = (Table(each, names, delimiter) for each in known if each.shows_in(index))
+        tables = [Table(each, names, delimiter) for each in known if each.shows_in(index)]
+        # Names are matched loosely, so several formats may fit. The user's own comes first regardless.
+        tables.sort(key=lambda table: not (table.has_timed_flows or table.format.name == "custom"))
         return next((table for table in tables if table.has_nodes), None)
 
 

@@ -4,7 +4,7 @@ The fast path reads on until it meets a line that it does not fully understand. 
 then takes one record, and hands back.
 """
 
-from collections.abc import Callable
+from typing import Protocol
 
 from schemas.inputs import limits
 from schemas.inputs.collector import Collector, Overflow
@@ -15,12 +15,20 @@ from schemas.inputs.problems import Problem
 from schemas.inputs.records import NoTable, RecordReader
 from schemas.inputs.tables import has_address
 from schemas.inputs.times import TimeReader
+from schemas.reject import Reject
 
 BATCH_RECORDS = 65_536
 _TITLE_LINES = 30
 
-# Is given the header in force, records as they were written, and whether they hold a reject.
-Tap = Callable[[bytes, list[bytes], bool], None]
+
+class Tap(Protocol):
+    """Sees every record that is not skipped, as it was written."""
+
+    def records(self, header: bytes, records: list[bytes]) -> None:
+        """After this header, these read the same anywhere."""
+
+    def reject(self, reject: Reject) -> None:
+        """Text that might read otherwise, or not as a record, away from its place."""
 
 
 class TextReader:
@@ -45,7 +53,7 @@ class TextReader:
         self._begun = out.item > 0
         self.line = 1
         # The first lines, if they were rejected. A header after them shows that they were its title.
-        self.titles: list[bytes] = []
+        self.titles: list[Reject] = []
 
     def read(self, data: bytes, final: bool, general_first: bool = False) -> int:
         """Read whole records, of a file one batch at most, and return the position after them.
@@ -73,8 +81,7 @@ class TextReader:
         return self._room() <= 0
 
     def reject_torn_line(self, text: bytes) -> None:
-        self._enter_line()
-        self._reject(Problem("malformed", "the file ends in the middle of this line"), text)
+        self._reject_at_end(Problem("malformed", "the file ends in the middle of this line"), text)
 
     def _room(self) -> int:
         if self._numbered:
@@ -87,50 +94,44 @@ class TextReader:
         ) and not self.is_full()
 
     def _read_fast(self, lines: Lines, position: int) -> int:
-        if not self._fast or self._cutter.closers or not self._at_line_start:
+        if not self._fast or not self._at_line_start:
             return position
         self._enter_line()
-        end = self._fast.read_lines(lines, position, self._records.table, self._room(), self._out)
+        table = None if self._cutter.closers else self._records.table
+        end = self._fast.read_lines(lines, position, table, self._room(), self._out)
         if end > position:
             self._begin(header=False)
             self.line = self._out.offset
             if self._tap:
-                self._tap(self._header(), lines.data[position : end - 1].split(b"\n"), False)
+                self._tap.records(self._header(), lines.data[position : end - 1].split(b"\n"))
         return end
 
     def _read_general(self, position: int) -> int:
-        data, out = self._cutter.data, self._out
+        data = self._cutter.data
         piece = self._cutter.cut(position, self._records.table)
         end = piece.end
         if piece.kind != "punctuation":
             self._enter_line()
-            header, flows, rejects, titles = (
-                self._header(),
-                out.flow_count,
-                len(out.rejects),
-                len(self.titles),
-            )
+            header, flows, rejects = self._header(), self._out.flow_count, len(self._out.rejects)
+            is_title = False
             try:
-                self._read_piece(piece)
+                is_title = self._read_piece(piece)
             except Overflow as overflow:
                 if not self._numbered:
                     end, self._cutter.damaged = len(data), True
-                out.reject_rest(overflow.problem, data[position:end])
-            rejected = len(out.rejects) > rejects
-            if len(self.titles) == titles and (rejected or out.flow_count > flows or self._records.table):
-                self._begin(header=not rejected and out.flow_count == flows)
-                if self._tap and (rejected or out.flow_count > flows):
-                    self._tap(header, [piece.text], rejected)
+                self._out.reject_rest(overflow.problem, data[position:end])
+            if not is_title:
+                self._after_piece(piece, header, self._out.flow_count > flows, self._out.rejects[rejects:])
         self.line += data.count(b"\n", position, end)
         self._at_line_start = data[end - 1] == ord("\n")
         return end
 
-    def _read_piece(self, piece: Piece) -> None:
+    def _read_piece(self, piece: Piece) -> bool:
+        """Whether it may yet turn out to be a title."""
         try:
             if piece.kind == "line":
                 self._records.read_line(piece.text.decode(errors="surrogateescape").removeprefix("\ufeff"))
             elif piece.kind == "json":
-                self._begin(header=False)
                 self._records.read_value(piece.content)
             elif piece.kind == "empty":
                 self._out.skip()
@@ -138,8 +139,21 @@ class TextReader:
                 self._reject(piece.content, piece.text)
         except Problem as problem:
             self._reject(problem, piece.text)
-            if isinstance(problem, NoTable) and self._could_be_title(piece.text):
-                self.titles.append(piece.text)
+            if isinstance(problem, NoTable) and piece.kind == "line" and self._could_be_title(piece.text):
+                self.titles.append(self._out.rejects[-1])
+                return True
+        return False
+
+    def _after_piece(self, piece: Piece, header: bytes, has_flows: bool, rejects: list[Reject]) -> None:
+        if not (has_flows or rejects):
+            if piece.kind == "json" or self._records.table:
+                self._begin(header=piece.kind == "line")
+            return
+        self._begin(header=False)
+        if self._tap and (has_flows or isinstance(piece.content, dict)):
+            self._tap.records(header, [piece.text])
+        elif self._tap:
+            self._tap.reject(rejects[0])
 
     def _reject(self, problem: Problem, text: bytes) -> None:
         cut = self._numbered and len(text) > limits.RECORD_BYTES
@@ -156,15 +170,18 @@ class TextReader:
             self._out.skipped += len(titles)
         elif self._tap:
             for title in titles:
-                self._tap(b"", [title], True)
+                self._tap.reject(title)
 
     def _finish(self) -> None:
         self._begin(header=False)
         if self._cutter.closers and not self._cutter.damaged:
-            self._enter_line()
-            self._out.reject_rest(Problem("malformed", "the text ends before its JSON array is closed"), b"[")
-            if self._tap:
-                self._tap(b"", [b"["], True)
+            self._reject_at_end(Problem("malformed", "the text ends before its JSON array is closed"), b"[")
+
+    def _reject_at_end(self, problem: Problem, text: bytes) -> None:
+        self._enter_line()
+        self._out.reject_rest(problem, text)
+        if self._tap:
+            self._tap.reject(self._out.rejects[-1])
 
     def _enter_line(self) -> None:
         if self._numbered:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cached_property
+from typing import TypeGuard
 from zoneinfo import ZoneInfo
 
 from schemas.inputs.dates import parse_date
@@ -13,7 +14,7 @@ from schemas.inputs.numbers import exact_number
 from schemas.inputs.options import InputOptions
 from schemas.inputs.problems import Problem, shown
 
-END_OF_TIME_MS = 253_402_300_800_000  # The year 10000.
+_END_OF_TIME_MS = 253_402_300_800_000  # The year 10000.
 _DAY = 86_400_000_000
 _MICROSECONDS = {"s": Decimal(10**6), "ms": Decimal(1000), "us": Decimal(1), "ns": Decimal("0.001")}
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
@@ -38,8 +39,7 @@ class TimeReader:
     def end(self, format: Format, find: Find) -> int:
         """Epoch milliseconds."""
         zero = False
-        for clock in format.end:
-            field = clock.field if isinstance(clock, Start) else clock
+        for field, clock in zip(format.time_fields, format.end, strict=True):
             value = find(field)
             if value is ABSENT or value is None or (format.nodes != "any" and _is_unset(value)):
                 continue
@@ -47,22 +47,21 @@ class TimeReader:
             if moment > 0 and isinstance(clock, Start):
                 moment += _duration(clock, find(clock.duration))
             if moment > 0:
-                return min(moment // 1000, END_OF_TIME_MS - 1)
+                return min(moment // 1000, _END_OF_TIME_MS - 1)
             zero = True  # Exporters write 0 for a time that they lack, so another field may know better.
         if zero:
             return 0
         if (arrival := self.arrival()) is not None:
             return arrival
-        first = format.end[0]
         raise Problem(
             "no_time",
-            f"the {format.name} record has no time ({first.field if isinstance(first, Start) else first}) and no "
-            "Kafka timestamp to stand in; export a time, or name its field in input.time_field",
+            f"the {format.name} record has no time ({format.time_fields[0]}), and no Kafka timestamp "
+            "stands in; export a time, or name its field in input.time_field",
         )
 
     def arrival(self) -> int | None:
         time = self._arrival() if self._arrival else None
-        return time if time is not None and 0 <= time < END_OF_TIME_MS else None
+        return time if is_valid_time(time) else None
 
     def _moment(self, field: str, value: object, format: Format) -> int:
         try:
@@ -78,7 +77,7 @@ class TimeReader:
                 f"{field} is {shown(value)}: neither an epoch time nor a date such as 2024-01-31T10:00:00Z",
             ) from None
         # Local midnight of 1970 lies up to a day before the epoch.
-        if not -_DAY < moment < END_OF_TIME_MS * 1000:
+        if not -_DAY < moment < _END_OF_TIME_MS * 1000:
             raise Problem("bad_time", f"{field} is {shown(value)}: outside the years 1970 to 9999")
         return moment
 
@@ -107,8 +106,13 @@ class TimeReader:
             return order
         raise Problem(
             "ambiguous_date",
-            f"the day and month of {shown(text)} are ambiguous; set input.date_order to day-first or month-first",
+            f"the day and month of {shown(text)} are ambiguous; "
+            "set input.date_order to day-first or month-first",
         )
+
+
+def is_valid_time(milliseconds: int | None) -> TypeGuard[int]:
+    return milliseconds is not None and 0 <= milliseconds < _END_OF_TIME_MS
 
 
 def _is_unset(value: object) -> bool:

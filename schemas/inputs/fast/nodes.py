@@ -70,7 +70,7 @@ def is_plain(data: Bytes, start: int, end: int) -> bool:
     """Short printable ASCII, which reads the same in a row and in a JSON string."""
     for position in range(start, end):
         byte = at(data, position)
-        if not SPACE <= byte <= _TILDE or byte == BACKSLASH or byte == QUOTE:
+        if not SPACE <= byte <= _TILDE or byte in (BACKSLASH, QUOTE):
             return False
     return end - start <= LONGEST_VALUE
 

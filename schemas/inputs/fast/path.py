@@ -18,7 +18,7 @@ from schemas.inputs.fast.syntax import MOST_VALUES
 from schemas.inputs.fast.words import PADDING
 from schemas.inputs.limits import MESSAGE_BYTES
 from schemas.inputs.tables import Table
-from schemas.inputs.times import END_OF_TIME_MS
+from schemas.inputs.times import is_valid_time
 
 _MOST_PLANS = 1024
 # Learning a shape costs as much as reading tens of lines slowly, so it has to be earned.
@@ -37,7 +37,9 @@ class Lines:
 
     @cached_property
     def padded(self) -> Bytes:
-        return np.frombuffer(self.data + PADDING, np.uint8)
+        # The start of the next line often serves as padding, which spares a copy.
+        enough = len(self.data) - self.end >= len(PADDING)
+        return np.frombuffer(self.data if enough else self.data + PADDING, np.uint8)
 
     @cached_property
     def segments(self) -> Ints:
@@ -117,7 +119,7 @@ class FastPath:
             size = lines.end - position
             out.reserve(min(most, size // 32 + 1), size)
         start = [0, position, out.item, out.offset]
-        segment, position, item, line = self._run(lines, start, table, out.row_count + most, out)
+        segment, position, _, line = self._run(lines, start, table, out.row_count + most, out)
         if lines.numbered:
             out.offset = line
         else:
@@ -132,10 +134,12 @@ class FastPath:
             number = self._table_number(table) if table else kernel.NONE
             cursor[:] = [*start, out.row_count, out.text_size, 0, last_row, number, text.numbered]
             status = kernel.read_segments(
-                text.padded, text.segments, cursor, self._tree.nodes, self._tree.words, self._plans, self._keys,
-                self._spans, out.rows, out.text,
+                text.padded, text.segments, cursor, self._tree.nodes, self._tree.words,
+                self._plans, self._keys, self._spans, out.rows, out.text,
             )  # fmt: skip
-            *start, out.row_count, out.text_size, skipped = cursor[: kernel.LAST_ROW].tolist()
+            reached: list[int] = cursor.tolist()
+            start = reached[: kernel.ROWS]
+            out.row_count, out.text_size, skipped = reached[kernel.ROWS : kernel.LAST_ROW]
             out.skipped += skipped
             self._credit = min(self._credit + 1 + start[kernel.LINE] - line, _MOST_CREDIT)
             if start[kernel.LINE] > line:
@@ -144,10 +148,7 @@ class FastPath:
             if status == kernel.NO_ROOM and out.row_count < last_row:
                 out.reserve(1, 4096 + 512 * len(self._options.keep) + len(self._keys))
             elif status == kernel.NEEDS_ARRIVAL:
-                known = [
-                    -1 if time is None or not 0 <= time < END_OF_TIME_MS else time for time in text.arrivals()
-                ]
-                text.segments[kernel.ARRIVAL] = known
+                text.segments[kernel.ARRIVAL] = [ms if is_valid_time(ms) else -1 for ms in text.arrivals()]
             elif status != kernel.UNKNOWN or not self._learn(text.data, start[kernel.POSITION]):
                 return start
 

@@ -35,8 +35,8 @@ def flow_plan(options: InputOptions, format: Format, place: Find, wrappers: Wrap
         or sum(6 * len(field) + LONGEST_VALUE + 8 for field in options.keep) > EXTRA_BYTES
     ):
         return empty_plan(options)
-    for clock in format.end:
-        places[kernel.TIME] = place(clock.field if isinstance(clock, Start) else clock)
+    for field, clock in zip(format.time_fields, format.end, strict=True):
+        places[kernel.TIME] = place(field)
         if places[kernel.TIME] is not ABSENT:
             if isinstance(clock, Start):
                 places[kernel.DURATION] = place(clock.duration)

@@ -51,14 +51,18 @@ def find_shape(line: bytes, catalogue: Catalogue) -> Shape | None:
     wrappers: Wrappers = ()
     kind = catalogue.classify(record)
     while not isinstance(kind, Format) and len(wrappers) < WRAPPINGS:
-        # A wrapper's meaning turns on whether it holds a string, which a shape does not say.
-        if not isinstance(kind, Inner) or any(type(record.get(name)) is int for name in WRAPPERS):
+        if not (isinstance(kind, Inner) and isinstance(kind.content, dict)) or _may_wrap_text(record):
             break
         wrappers, record = (record, *wrappers), kind.content
         kind = catalogue.classify(record)
-    if not isinstance(kind, Format) or (not kind.src and any(name in record for name in WRAPPERS)):
+    if not isinstance(kind, Format) or (not kind.src and _may_wrap_text(record)):
         return Shape(_literals(line, spans), empty_plan(catalogue.options), None)
     return _planned_shape(line, spans, kind, record, wrappers, catalogue)
+
+
+def _may_wrap_text(skeleton: dict[str, Any]) -> bool:
+    """A wrapper's meaning turns on whether it holds a string, which a shape does not say."""
+    return any(type(skeleton.get(name)) is int for name in WRAPPERS)
 
 
 def _planned_shape(

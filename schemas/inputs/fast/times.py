@@ -131,7 +131,7 @@ def date(data: Bytes, start: int, end: int, local_is_utc: bool) -> int:
         return FAILED
     billionths, zone = _fraction(data, start + 19, end)
     sign, size = at(data, zone), end - zone
-    if (sign == PLUS or sign == MINUS) and (size == 5 or (size == 6 and at(data, zone + 3) == COLON)):
+    if sign in (PLUS, MINUS) and (size == 5 or (size == 6 and at(data, zone + 3) == COLON)):
         hours, minutes = _pair(data, zone + 1), _pair(data, end - 2)
         if hours > 23 or minutes > 59:
             return FAILED

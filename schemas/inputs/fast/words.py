@@ -1,4 +1,4 @@
-"""Looks at text eight bytes at a time. The text must be followed by `PADDING`."""
+"""Looks at text eight bytes at a time. At least as many bytes as `PADDING` has must follow it."""
 
 from typing import Any
 

@@ -1,0 +1,241 @@
+import base64
+import gzip
+from pathlib import Path
+
+import orjson
+import pytest
+from pydantic import ValidationError
+
+from schemas.inputs.diagnosis import likely_cause
+from schemas.inputs.formats import FORMATS, NAMES
+from schemas.inputs.nodes import canonical_node
+from schemas.inputs.options import InputOptions
+from tests.support.inputs import (
+    AWS_NODATA,
+    AWS_ROW,
+    DST,
+    EDGE,
+    END,
+    FLOWS,
+    KAFKA_TIME,
+    NOT_FLOWS,
+    SRC,
+    ZEEK,
+    protobuf_flow,
+    read_messages,
+)
+
+
+@pytest.mark.parametrize("name", FLOWS)
+def test_each_format_is_found_or_named_in_messages_and_files(name, read_saved):
+    format = name.split()[0]
+    for setting in ("auto", format):
+        for reading in (
+            read_messages([FLOWS[name]], format=setting),
+            read_saved(FLOWS[name], format=setting),
+        ):
+            assert (reading.edges, reading.rejects, reading.formats) == ([EDGE], [], {format})
+
+
+def test_every_format_has_a_sample_and_a_row_in_the_manual():
+    assert {name.split()[0] for name in FLOWS} == set(NAMES) - {"custom"}
+    manual = (Path(__file__).parents[3] / "docs/inputs.md").read_text().splitlines()
+    for format in FORMATS:
+        (row,) = (line for line in manual if line.startswith(f"| `{format.name}` |"))
+        assert row.endswith(f"| {format.lateness_seconds} | {format.idle_seconds} |")
+
+
+@pytest.mark.parametrize("name", NOT_FLOWS)
+def test_what_is_not_a_flow_is_skipped_and_counted(name):
+    assert read_messages([NOT_FLOWS[name]])[:3] == ([], [], 1)
+
+
+def test_formats_may_share_a_topic():
+    reading = read_messages([*FLOWS.values(), None, b"", *NOT_FLOWS.values()] * 2)
+    assert (reading.edges, reading.rejects) == ([EDGE] * 2 * len(FLOWS), [])
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        b"\r\n".join([FLOWS["native json"]] * 3) + b"\r\n",
+        FLOWS["zeek json"] * 3,
+        b"[%b]" % b",".join([FLOWS["hubble"]] * 3),
+        protobuf_flow() * 3,
+        b"\n".join([protobuf_flow()] * 3) + b"\n",
+        FLOWS["aws-vpc cloudwatch"] * 3,
+        base64.b64encode(gzip.compress(f"{AWS_ROW}\n".encode() * 3)),
+        orjson.dumps({"message": f"{AWS_ROW}\n" * 3}),
+    ],
+)
+def test_a_message_may_hold_many_flows(message):
+    reading = read_messages([message])
+    assert (reading.edges, reading.rejects) == ([EDGE] * 3, [])
+    assert [flow.place for flow in reading.flows] == [(0, 0), (0, 1), (0, 2)]
+
+
+def test_a_header_holds_only_within_its_message():
+    header, row = b"dstaddr srcaddr end", f"{DST} {SRC} {END}".encode()
+    reading = read_messages([header + b"\n" + row, header, row])
+    assert reading.edges == [EDGE]
+    assert [(reject.offset, "input.columns" in reject.detail) for reject in reading.rejects] == [(2, True)]
+    for columns in (["dstaddr", "srcaddr", "end"], ["${dstaddr} ${srcaddr} ${end}"]):
+        wrapped = orjson.dumps({"log": row.decode()})
+        assert read_messages([header, row, wrapped], columns=columns).edges == [EDGE] * 2
+
+
+def test_fourteen_columns_in_another_order_are_not_taken_for_the_default():
+    cells = AWS_ROW.split()
+    cells[8:12] = cells[10:12] + cells[8:10]
+    (reject,) = read_messages([" ".join(cells).encode()]).rejects
+    assert "input.columns" in reject.detail
+
+
+def test_any_json_or_csv_is_read_by_naming_its_fields(read_saved):
+    names = {"src_field": "net.from", "dst_field": "net.to", "time_field": "seen at"}
+    nested = orjson.dumps({"net": {"from": SRC, "to": DST}, "seen at": END})
+    table = f"Seen At;net.to;net.from\n{END};{DST};{SRC}".encode()
+    assert read_messages([nested, table], **names).edges == [EDGE] * 2
+    assert read_saved(table, format="custom", **names).edges == [EDGE]
+    assert all("input.src_field" in reject.detail for reject in read_messages([nested]).rejects)
+    assert read_messages([nested]).reasons == ["unknown_format"]
+
+
+def test_named_fields_override_those_of_a_named_format():
+    rows = f"srcaddr dstaddr pkt-srcaddr end\n10.0.0.1 {DST} {SRC} {END}\n- - - {END}".encode()
+    reading = read_messages([rows], format="aws-vpc", src_field="pkt-srcaddr")
+    assert (reading.edges, reading.rejects, reading.flows[0].lateness) == ([EDGE], [], 900)
+
+
+def test_kept_fields_come_from_the_record_or_its_wrapping():
+    keep = ["label", "sensor", "conn_state", "source.labels", "action", "dst_port"]
+    names = [
+        "native json",
+        "native csv",
+        "zeek tagged",
+        "hubble bare",
+        "aws-vpc default",
+        "goflow2 protobuf v2",
+    ]
+    reading = read_messages([FLOWS[name] for name in [*names, "ocsf"]], keep=keep)
+    assert [orjson.loads(flow.extra) for flow in reading.flows] == [
+        {"label": 1},
+        {"label": "0"},
+        {"sensor": "a", "conn_state": "SF"},
+        {"source.labels": ["k8s:app=a", "b/c"]},
+        {"action": "ACCEPT", "dst_port": "443"},
+        {"dst_port": 443},
+        {},
+    ]
+
+
+def test_the_kafka_timestamp_stands_in_for_a_missing_time():
+    values = [orjson.dumps({"src": SRC, "dst": DST}), orjson.dumps({"ip_src": SRC, "ip_dst": DST})]
+    values.append(f"src,dst\n{SRC},{DST}\nsrc,dst".encode())
+    assert read_messages(values).edges == [(SRC, DST, KAFKA_TIME)] * 3
+    assert read_messages(values, kafka_time=None).reasons == ["no_time"] * 3
+
+
+@pytest.mark.parametrize("duration", [-5, 1.8e16, None])
+def test_an_impossible_duration_counts_as_none(duration):
+    assert read_messages([orjson.dumps(ZEEK | {"ts": END, "duration": duration})]).edges == [EDGE]
+
+
+@pytest.mark.parametrize(
+    ("spelling", "usual"),
+    [
+        ("010.001.000.020", "10.1.0.20"),
+        ("::FFFF:10.1.0.20", "10.1.0.20"),
+        ("0:0:0:0:0:ffff:a01:14", "10.1.0.20"),
+        ("2001:0DB8:0000:0000:0000:0000:0000:0001", "2001:db8::1"),
+        ("2001:db8::1:0:0:0:1", "2001:db8:0:1::1"),
+        ("2001:db8::1:1:1:1:1", "2001:db8:0:1:1:1:1:1"),
+        ("FE80::01%eth0", "fe80::1%eth0"),
+        *((same, same) for same in ["256.1.1.1", "1.2.3", "00:15:17:2C:e5:2d", " Host ", "-", 'é"\n']),
+    ],
+)
+def test_nodes_get_their_usual_spelling(spelling, usual):
+    assert canonical_node(spelling) == usual
+    (flow,) = read_messages([orjson.dumps({"src": spelling, "dst": usual, "ts": 1})]).flows
+    assert (flow.src, flow.dst, flow.keys[0]) == (usual, usual, flow.keys[1])
+
+
+@pytest.mark.parametrize(
+    ("message", "reason"),
+    [
+        (b'{"src":"a","dst":"b","ts":1', "malformed"),
+        (b'{"src":"a","dst":"b","ts":1} x', "malformed"),
+        (b'{"src":"a","dst":"b","ts":NaN}', "malformed"),
+        (b'{"src":"a","ts":1}', "missing_field"),
+        (b'{"src":"","dst":"b","ts":1}', "missing_field"),
+        (b'{"src":null,"dst":"b","ts":1}', "missing_field"),
+        (b'{"src":1.5,"dst":"b","ts":1}', "bad_node"),
+        (b'{"src":true,"dst":"b","ts":1}', "bad_node"),
+        (b'{"src":"a","dst":"b","ts":-1}', "bad_time"),
+        (b'{"src":"a","dst":"b","ts":1e300}', "bad_time"),
+        (b'{"src":"a","dst":"b","ts":"2023-02-29T00:00:00Z"}', "bad_time"),
+        (b'{"src":"a","dst":"b","ts":"01/02/2024 10:00"}', "ambiguous_date"),
+        (b'{"src":"\xe9","dst":"b","ts":1}\n', "bad_encoding"),
+        (b'{"event":{"src":"a","dst":"b","ts":1}}', "unknown_format"),
+        (b"[1,2,3]", "unknown_format"),
+        (b"\x00\x01\n\xfe\r\xff", "unknown_format"),
+        (b"PAR1\x15\x04", "unknown_format"),
+        (protobuf_flow()[:-3], "unknown_format"),
+        (gzip.compress(AWS_ROW.encode())[:-9], "malformed"),
+        (b"#isconna/2 {}\nsrc,dst", "unknown_format"),
+        (b'#isconna/1 {"keep":["a"]}\nsrc,dst', "malformed"),
+    ],
+)
+def test_a_bad_message_is_one_reject_with_all_its_bytes(message, reason):
+    reading = read_messages([FLOWS["native json"], message, FLOWS["native json"]])
+    assert reading.edges == [EDGE] * 2
+    assert [(reject.offset, reject.reason, reject.original) for reject in reading.rejects] == [
+        (1, reason, message)
+    ]
+
+
+@pytest.mark.parametrize(
+    "bad", [b'{"src":"a","dst":', b'{"a":[', b'{"src":"a', b"{", b"[", b"\xff\xfe", b'"x"']
+)
+def test_one_bad_line_never_costs_its_neighbours(bad, read_saved):
+    good = FLOWS["native json"]
+    text = b"\n".join([good, bad, good, good, bad, good])
+    for reading in (read_messages([text]), read_saved(text)):
+        assert reading.edges == [EDGE] * 4
+        assert {reject.original for reject in reading.rejects} == {bad}
+
+
+def test_one_bad_member_never_costs_its_envelope():
+    events = [{"message": row} for row in (AWS_ROW, "nonsense", AWS_NODATA, AWS_ROW)]
+    reading = read_messages([orjson.dumps({"logEvents": events})])
+    assert (reading.edges, reading.skipped) == ([EDGE] * 2, 1)
+    assert [(reject.item, reject.original) for reject in reading.rejects] == [(1, b'{"message":"nonsense"}')]
+
+
+@pytest.mark.parametrize(
+    ("message", "settings", "hint"),
+    [
+        (FLOWS["zeek json"], {"format": "native"}, "looks like zeek"),
+        (AWS_ROW.encode(), {"format": "zeek"}, "reads as aws-vpc"),
+        (b"a\x1b[2J 1 2", {}, "input.columns"),
+        (b"1,2,3", {"columns": ["a", "b", "c"]}, "input.src_field"),
+    ],
+)
+def test_the_likely_cause_names_the_format_or_the_setting(message, settings, hint):
+    cause = likely_cause(read_messages([message] * 3, **settings).rejects, InputOptions(**settings))
+    assert hint in cause and "sample: " in cause and cause.isprintable()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"format": "netflow"},
+        {"format": "custom"},
+        {"timezone": "Mars/Base"},
+        {"timezone": "../x"},
+        {"encoding": "hex"},
+    ],
+)
+def test_wrong_options_are_refused(settings):
+    with pytest.raises(ValidationError):
+        InputOptions(**settings)
