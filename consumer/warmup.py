@@ -23,13 +23,14 @@ _RECORDS = [("10.0.0.1", f"10.0.0.{2 + step % 3}", 1_700_000_000 + step) for ste
 _JSON_LINES = [
     b'{"src":"%s","dst":"%s","ts":%d}' % (src.encode(), dst.encode(), ts) for src, dst, ts in _RECORDS
 ]
+_FOR_THE_GENERAL_READER = b'[{"src":1,"dst":2,"ts":1700000199}]'
 
 
 def warm_up(settings: Settings) -> None:
     """Take a few records along the service's whole path, with this scoring and variant."""
     detector = settings.detector.model_copy(update={"shards": 1, "cols": 64})
     small = Settings(detector=detector, alerts=settings.alerts)
-    values: list[bytes | None] = [*_JSON_LINES]
+    values: list[bytes | None] = [*_JSON_LINES, _FOR_THE_GENERAL_READER]
     flows = MessageReader(InputOptions()).read(values, np.arange(len(values)), lambda _: None).flows
     router = Router(small)
     router.open(0, Bookmark(), 0)

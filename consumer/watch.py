@@ -72,6 +72,12 @@ class Watch:
         readable = recent["records_in"] - recent["skipped"]
         if recent["rejected"] >= max(least, _NEARLY_ALL * readable) and self._limit.allows("rejected"):
             log.error(f"nearly every record is rejected: {likely_cause(self._rejects, self._settings.input)}")
+        if recent["skipped"] >= _ENOUGH_TO_JUDGE and not readable and self._limit.allows("skipped"):
+            log.warning(
+                "every record is skipped, as none is a flow with both addresses; "
+                "docs/shippers.md says what each shipper must be set to write",
+                records=recent["skipped"],
+            )
         if recent["late"] >= max(least, _MUCH_LATE * recent["scored"]) and self._limit.allows("late"):
             self._warn_of_lateness()
         if recent["released_early"] and self._limit.allows("early"):

@@ -38,10 +38,11 @@ class Evidence(NamedTuple):
 
 
 class Pace(NamedTuple):
-    """How far the partition may run ahead of the others."""
+    """How far the partition may go in one step."""
 
     free_until: int
     allowance: int  # Records beyond that time.
+    limit: int  # Records in all.
 
 
 @dataclass(slots=True)
@@ -49,6 +50,7 @@ class Clock:
     time: int = UNKNOWN
     watermark: int = 0
     lateness: int = 0
+    wrong_by: int = 0  # How far ahead the last refuted jump was.
 
     def stamp(self, rows: Rows, lateness: int | None, evidence: Evidence, pace: Pace) -> tuple[int, int]:
         """Set `at` and `late` on the leading rows that can be decided.
@@ -61,8 +63,8 @@ class Clock:
             slack = 1000 * int(rows["lateness"][0]) if lateness is None else lateness
             self.watermark = max(self.watermark, _opening_floor(rows["ts"][:WINDOW], slack, evidence.now))
         self.lateness = self.lateness if lateness is None else lateness
-        count, ahead, self.time, self.watermark, self.lateness = _stamp(
-            rows, self.time, self.watermark, self.lateness, lateness is None, evidence, pace
+        count, ahead, self.time, self.watermark, self.lateness, self.wrong_by = _stamp(
+            rows, self.time, self.watermark, self.lateness, self.wrong_by, lateness is None, evidence, pace
         )
         return count, ahead
 
@@ -118,9 +120,8 @@ def _judge_future(times: Ints, index: int, time: int, evidence: Evidence) -> int
 
 @inlined
 def _judge(
-    times: Ints, index: int, opposed: bool, time: int, watermark: int, lateness: int, evidence: Evidence
+    times: Ints, index: int, support: int, time: int, lateness: int, wrong_by: int, evidence: Evidence
 ) -> int:
-    support = _support(times, index, watermark, lateness) if opposed else 1
     if support < 0:
         return _REFUTED
     present = evidence.now + max(lateness, _LEAST_JUMP)
@@ -129,15 +130,28 @@ def _judge(
         return _judge_future(times, index, time, evidence)
     borne_out = times[index] <= evidence.reached + lateness
     waited_out = index < evidence.waited and times[index] - lateness <= evidence.horizon
-    if index + WINDOW <= len(times) or (evidence.caught_up and (borne_out or waited_out)):
-        return _CONFIRMED if support > 0 or time == UNKNOWN else _REFUTED
-    return _UNDECIDED
+    if index + WINDOW > len(times) and not (evidence.caught_up and borne_out):
+        if not (evidence.caught_up and waited_out):
+            return _UNDECIDED
+        # An exporter known to be wrong gains nothing by having the last word, unless it shows the present.
+        margin = lateness + MINUTE
+        familiar = wrong_by > 2 * margin and abs(times[index] - time - wrong_by) <= margin
+        if familiar and evidence.now - times[index] > margin:
+            return _REFUTED
+    return _CONFIRMED if support > 0 or time == UNKNOWN else _REFUTED
 
 
 @compiled
 def _stamp(
-    rows: Rows, time: int, watermark: int, lateness: int, by_format: bool, evidence: Evidence, pace: Pace
-) -> tuple[int, int, int, int, int]:
+    rows: Rows,
+    time: int,
+    watermark: int,
+    lateness: int,
+    wrong_by: int,
+    by_format: bool,
+    evidence: Evidence,
+    pace: Pace,
+) -> tuple[int, int, int, int, int, int]:
     # With the earliest time from each row on, a stream in order needs no votes counted.
     times, earliest = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
     lowest = np.iinfo(np.int64).max
@@ -154,12 +168,13 @@ def _stamp(
             lateness = max(lateness, 1000 * int(np.int64(row["lateness"])))
         verdict = _CONFIRMED if ts >= watermark else _REFUTED
         if verdict == _CONFIRMED and (time == UNKNOWN or ts > time + max(lateness, _LEAST_JUMP)):
-            verdict = _judge(
-                times, index, earliest[index] < ts - lateness, time, watermark, lateness, evidence
-            )
+            support = _support(times, index, watermark, lateness) if earliest[index] < ts - lateness else 1
+            verdict = _judge(times, index, support, time, lateness, wrong_by, evidence)
+            if support < 0 and time != UNKNOWN:
+                wrong_by = ts - time
         uses_allowance = (max(time, ts) if verdict == _CONFIRMED else time) > pace.free_until
-        if verdict == _UNDECIDED or (uses_allowance and ahead >= pace.allowance):
-            return index, ahead, time, watermark, lateness
+        if verdict == _UNDECIDED or index >= pace.limit or (uses_allowance and ahead >= pace.allowance):
+            return index, ahead, time, watermark, lateness, wrong_by
         ahead += uses_allowance
         if verdict == _REFUTED:
             row["at"], row["late"] = watermark, 1
@@ -169,4 +184,4 @@ def _stamp(
                 rows[earlier]["at"] = max(watermark, ts - lateness)
         time = max(time, ts)
         watermark = max(watermark, time - lateness)
-    return len(rows), ahead, time, watermark, lateness
+    return len(rows), ahead, time, watermark, lateness, wrong_by

@@ -28,11 +28,12 @@ class Intake:
         self.mark = Mark(partition, watermark=bookmark.watermark)
         self.position = bookmark.offset
         self.waiting = 0  # Flows read and not yet routed.
+        self.held_back = False  # They wait for their turn, and not for a jump to be decided.
         self._resumed_from = bookmark
         self._fixed_lateness = (
             None if settings.lateness_seconds is None else round(settings.lateness_seconds * 1000)
         )
-        self._clock = Clock(bookmark.time, bookmark.watermark, bookmark.lateness)
+        self._clock = Clock(bookmark.time, bookmark.watermark, bookmark.lateness, bookmark.wrong_by)
         self._format_idle_seconds = bookmark.idle_seconds
         self._parts: list[Flows] = []
         self._arrivals: deque[tuple[float, int]] = deque()  # When, and how many flows.
@@ -62,7 +63,7 @@ class Intake:
             self._unripe += len(flows)
             self.waiting += len(flows)
 
-    def release(self, moment: Moment, end: int, peers: Peers, allowance: int) -> Flows:
+    def release(self, moment: Moment, end: int, peers: Peers, allowance: int, limit: int) -> Flows:
         """The flows that can go on now. Also brings `mark` and `bookmark` up to date."""
         idle_seconds = max(peers.idle_seconds, self._format_idle_seconds if peers.idle_by_format else 0)
         # A busy partition always ends a little past what was read, so judge it by the end seen before.
@@ -80,18 +81,18 @@ class Intake:
             horizon=peers.horizon if silent else NEVER,
             present_known=peers.present_known,
         )
-        flows, held_back = self._decide(evidence, peers.slowest, allowance)
+        flows = self._decide(evidence, Pace(peers.slowest, allowance, limit))
         if len(flows) and not flows.rows["late"].all() and not peers.left_behind(self._clock.time):
             self._useful_at = moment.elapsed
 
         quiet_for = float("inf") if over else moment.elapsed - self._useful_at
         activity = Activity.ACTIVE
-        if caught_up and not held_back and quiet_for >= idle_seconds:
+        if caught_up and not self.held_back and quiet_for >= idle_seconds:
             drained = not self.waiting and quiet_for >= idle_seconds + self._clock.lateness / 1000
             activity = Activity.DRAINED if drained else Activity.IDLE
         noisy = not silent and moment.elapsed - self._noisy_since >= idle_seconds
         useless = activity != Activity.ACTIVE and noisy and not self.waiting
-        self._publish(activity, useless, at_jump=caught_up and not held_back)
+        self._publish(activity, useless, at_jump=caught_up and not self.held_back)
         return flows
 
     def _listen(self, elapsed: float, idle_seconds: float) -> None:
@@ -102,22 +103,22 @@ class Intake:
         while self._arrivals and elapsed - self._arrivals[0][0] >= idle_seconds:
             self._unripe -= self._arrivals.popleft()[1]
 
-    def _decide(self, evidence: Evidence, slowest: int, allowance: int) -> tuple[Flows, bool]:
-        """The decided flows, and whether the rest wait for slower partitions."""
-        while self._leads and self._leads[0][0] <= slowest:
+    def _decide(self, evidence: Evidence, pace: Pace) -> Flows:
+        while self._leads and self._leads[0][0] <= pace.free_until:
             self._leads.popleft()
         if not self.waiting:
-            return Flows.empty(), False
-        allowance -= sum(count for _, count in self._leads)
+            return Flows.empty()
+        pace = pace._replace(allowance=pace.allowance - sum(count for _, count in self._leads))
         flows = Flows.concat(self._parts)
-        count, ahead = self._clock.stamp(flows.rows, self._fixed_lateness, evidence, Pace(slowest, allowance))
+        count, ahead = self._clock.stamp(flows.rows, self._fixed_lateness, evidence, pace)
         if ahead:
             self._leads.append((self._clock.time, ahead))
         self.waiting -= count
         rest = flows.slice(count)
         # Packing lets go of the routed flows' text, which would otherwise be carried along for ever.
         self._parts = [rest.packed() if count else rest] if self.waiting else []
-        return flows.slice(0, count), self.waiting > 0 and ahead >= allowance
+        self.held_back = self.waiting > 0 and (ahead >= pace.allowance or count >= pace.limit)
+        return flows.slice(0, count)
 
     def _publish(self, activity: Activity, useless: bool, at_jump: bool) -> None:
         clock = self._clock
@@ -139,6 +140,7 @@ class Intake:
             time=clock.time,
             watermark=clock.watermark,
             lateness=clock.lateness,
+            wrong_by=clock.wrong_by,
             idle_seconds=self._format_idle_seconds,
             next_time=next_time,
             idle=activity != Activity.ACTIVE,

@@ -20,7 +20,6 @@ class Released:
     flows: Flows
     ticks: Ints  # Each flow's tick, counted from 1 over the ticks that had records.
     now_tick: int
-    now_ms: int
     early: bool = False
 
 
@@ -117,7 +116,7 @@ class Ordering:
             self._tick_count += passed
         newest = int(flows.rows["at"][-1]) if len(flows) else 0
         self.frontier = max(self.frontier, newest, self._last_tick * self._tick_ms)
-        self._released.append(Released(flows, ticks, max(1, self._tick_count), self.frontier, early))
+        self._released.append(Released(flows, ticks, max(1, self._tick_count), early))
 
     def save(self) -> tuple[dict[str, Any], KeyedBatch]:
         """The state, once all that is due has been released. Most of it has the shape of a batch."""

@@ -15,6 +15,7 @@ from schemas.flows import DESTINATION, SOURCE, Flows, Ints, Rows
 from schemas.jit import compiled
 
 _WAITING_FLOWS = 600_000  # Over all of a router's partitions.
+_LEAST_STEP = 1000
 
 
 class Router:
@@ -46,11 +47,15 @@ class Router:
             bookmarks[partition] = intake.bookmark
         # Even if every flow that runs ahead lands on one shard, they fill only half of its buffer.
         allowance = max(1, self._time.max_held_records // (2 * len(ends)))
+        # A shard can release nothing until the marks at the end of a step's batch, so that must fit too.
+        limit = max(_LEAST_STEP, self._time.max_held_records // 4)
         parts = []
         for intake in sorted(self.intakes.values(), key=lambda intake: intake.bookmark.next_time):
             others = list(zip(bookmarks, ends, strict=True))
             _, end = others.pop(intake.partition)
-            parts.append(intake.release(moment, end, Peers(others, moment.epoch_ms, self._time), allowance))
+            peers = Peers(others, moment.epoch_ms, self._time)
+            parts.append(intake.release(moment, end, peers, allowance, limit))
+            limit -= len(parts[-1])
             bookmarks[intake.partition] = intake.bookmark
 
         flows = Flows.concat(parts)
@@ -71,8 +76,7 @@ def _tick_changes(rows: Rows, tick_ms: int) -> Ints:
     ticks = np.empty(len(rows), np.int64)
     count = begin = end = 0
     for row in rows:
-        # A late record at 0 came before its partition had any time, so it is in no tick of its own.
-        if not begin <= row["at"] < end and (row["at"] or not row["late"]):
+        if not row["late"] and not begin <= row["at"] < end:
             ticks[count] = row["at"] // tick_ms
             begin = ticks[count] * tick_ms
             end = begin + tick_ms

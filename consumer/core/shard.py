@@ -78,7 +78,7 @@ class Shard:
             self.ordering.accept(batch)
         parts = []
         for due in self.ordering.release():
-            scores, alerts = self.detector.process(due.flows, due.ticks, due.now_tick, due.now_ms)
+            scores, alerts = self.detector.process(due.flows, due.ticks, due.now_tick)
             own = due.flows.take(np.flatnonzero(due.flows.rows["role"] & SOURCE))
             parts.append(Results(own, scores, alerts, len(own) if due.early else 0))
         return Results.concat(parts)

@@ -1,5 +1,6 @@
 """Brings a shard back: load a snapshot, then replay the keyed topic in silence up to the committed offset."""
 
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -39,6 +40,7 @@ class Restorer:
 
     def restore(self, committed: TopicPartition) -> Restored:
         context, number = self._context, committed.partition
+        began = time.monotonic()
         start, end = self._range(self._keyed, number)
         note = read_note(ShardNote, committed)
         if note is None or not same_topic("keyed", note, context.identity):
@@ -62,7 +64,8 @@ class Restorer:
             offset, snapshots = max(offset, start), ()
         self._replay(number, shard, offset, live_from)
         context.watch.counts["restores"] += 1
-        log.info("restored", shard=number, replayed_offsets=max(0, live_from - offset))
+        seconds = round(time.monotonic() - began, 3)
+        log.info("restored", shard=number, replayed_offsets=max(0, live_from - offset), seconds=seconds)
         return Restored(shard, live_from, snapshots, live_from - offset)
 
     def close(self) -> None:

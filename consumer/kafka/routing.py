@@ -53,7 +53,8 @@ class Routing:
     @property
     def busy(self) -> bool:
         """Whether another step at once would have work."""
-        return self.feed.saturated or bool(self._unread or self.feed.paused)
+        held_back = any(intake.held_back for intake in self._router.intakes.values())
+        return self.feed.saturated or held_back or bool(self._unread)
 
     def take_over(self, committed: list[TopicPartition]) -> None:
         """Own just these partitions. One that nobody else has moved goes on as it was."""

@@ -1,0 +1,143 @@
+"""Random faults while a data set flows through real Kafka: `python -m benchmarks.soak darpa.csv.gz`.
+
+It fails unless the scored records and alerts are exactly those of `isconna score` on the file, and each of the
+unreadable lines mixed into the traffic is rejected once.
+"""
+
+import argparse
+import contextlib
+import os
+import random
+import signal
+import tempfile
+import time
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+
+import psutil
+
+from tests.support.broker import Broker
+from tests.support.service import Command, Service
+from tests.support.whole_file import assert_same_as_file, make_publisher, native_messages
+
+SESSION_SECONDS = 3
+PIECE = 2000
+WEIGHTS = {
+    "kill a worker": 40,
+    "kill a supervisor": 10,
+    "kill an instance": 12,
+    "stop an instance": 16,
+    "freeze a worker": 14,
+    "freeze the broker": 3,
+    "restart the broker": 2,
+    "kill the broker": 3,
+}
+
+
+class Soak:
+    def __init__(self, broker: Broker, service: Service, seed: int) -> None:
+        self.broker, self.service, self.random = broker, service, random.Random(seed)
+        self.instances = [service.start(), service.start()]
+        self.producer = make_publisher(service)
+        self.junk = 0
+
+    def publish(self, messages: list[bytes]) -> None:
+        """Piece after piece, each to one partition, so that no record is late through the publisher's fault."""
+        for begin in range(0, len(messages), PIECE):
+            partition = self.random.randrange(self.service.partitions)
+            for message in [*messages[begin : begin + PIECE], b"junk"]:
+                self.producer.produce(self.service.input, message, partition=partition)
+            self.junk += 1
+            if self.producer.flush(120):
+                raise SystemExit("could not publish")
+
+    def wait_until_assigned(self) -> None:
+        """Most faults should meet a worker at work, and not one that is still starting."""
+        for instance in self.instances:
+            deadline = time.monotonic() + 120
+            while "assigned" not in instance.log.rpartition("started a worker")[2]:
+                if instance.process.poll() is not None or time.monotonic() > deadline:
+                    raise SystemExit(f"the service is stuck or gave up:\n{instance.log[-3000:]}")
+                time.sleep(0.05)
+
+    def strike(self, fault: str) -> None:
+        index = self.random.randrange(len(self.instances))
+        instance = self.instances[index]
+        match fault:
+            case "kill a worker":
+                self._worker(instance).kill()
+            case "freeze a worker":
+                self._freeze(self._worker(instance).pid)
+            case "freeze the broker":
+                self._freeze(self.broker.pid)
+            case "restart the broker":
+                self.broker.restart()
+            case "kill the broker":
+                self.broker.kill()
+                self.broker.start()
+            case "kill a supervisor":
+                instance.process.kill()
+            case "kill an instance":
+                instance.kill_everything()
+            case "stop an instance":
+                instance.stop()
+        if fault.endswith(("supervisor", "instance")):
+            self.instances[index] = self.service.start()
+
+    def _worker(self, instance: Command) -> psutil.Process:
+        while not (workers := instance.workers()):
+            if instance.process.poll() is not None:
+                raise SystemExit(f"the service gave up:\n{instance.log[-3000:]}")
+            time.sleep(0.05)
+        return workers[0]
+
+    def _freeze(self, pid: int) -> None:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGSTOP)
+            time.sleep(self.random.uniform(0.5, 2) * SESSION_SECONDS)
+            os.kill(pid, signal.SIGCONT)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", type=Path, help="gzipped CSV that starts with the columns src,dst,ts")
+    parser.add_argument("--faults", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+
+    share = -(-sum(1 for _ in native_messages(args.file)) // args.faults)
+    messages, made = native_messages(args.file), Counter[str]()
+    settings = {
+        "kafka.client.session.timeout.ms": 1000 * SESSION_SECONDS,
+        "time.idle_seconds": 1,
+        "state.snapshot_records": 100_000,
+        "monitoring.enabled": "false",
+    }
+    with Broker() as broker, Service(broker, 6, settings) as service, tempfile.TemporaryDirectory() as folder:
+        soak = Soak(broker, service, args.seed)
+        for number in range(1, args.faults + 1):
+            if number == 1 or soak.random.random() < 0.8:
+                soak.wait_until_assigned()
+            soak.publish(list(islice(messages, share)))
+            time.sleep(soak.random.uniform(0, 0.8))
+            (fault,) = soak.random.choices(list(WEIGHTS), list(WEIGHTS.values()))
+            print(f"{number}: {fault}", flush=True)
+            soak.strike(fault)
+            made[fault] += 1
+        soak.wait_until_assigned()
+        for instance in soak.instances:
+            instance.stop()
+        service.finish(workers=2)
+        records, alerts = assert_same_as_file(service, args.file, Path(folder))
+        rejects = [record["id"] for record in service.records("rejects")]
+        if not len(rejects) == len(set(rejects)) == soak.junk:
+            raise SystemExit(f"{soak.junk} unreadable lines gave {len(rejects)} rejects")
+    print(f"{made.total()} faults: {dict(made.most_common())}")
+    print(
+        f"{records} records, {alerts} alert messages and {len(rejects)} rejects: none lost, doubled or changed"
+    )
+
+
+if __name__ == "__main__":
+    main()
