@@ -7,7 +7,7 @@ import orjson
 
 from schemas.flows import Bytes
 from schemas.inputs import limits
-from schemas.inputs.limits import CONTAINERS, NESTING
+from schemas.inputs.limits import NESTING, VALUES
 from schemas.inputs.problems import Problem, bad_encoding
 from schemas.jit import compiled
 
@@ -42,13 +42,13 @@ def check(outcome: int) -> None:
     if outcome == TOO_LARGE:
         raise Problem(
             "too_large",
-            f"the record is over {limits.RECORD_BYTES >> 20} MiB, or {CONTAINERS:,} objects and arrays",
+            f"the record is over {limits.RECORD_BYTES >> 20} MiB, or {VALUES:,} values",
         )
 
 
 @compiled
 def _match_brackets(data: Bytes, position: int, stop: int) -> tuple[int, int]:
-    depth = containers = 0
+    depth = values = 0
     arrays = 0  # One bit a level, the innermost lowest.
     previous = _COLON
     in_string = escaped = False
@@ -64,9 +64,9 @@ def _match_brackets(data: Bytes, position: int, stop: int) -> tuple[int, int]:
             # A line that was cut short shows here, where the next line's record begins.
             if previous != _COLON and not (arrays & 1 and previous in (_COMMA, _OPEN_ARRAY)):
                 return BROKEN, position
-            depth, containers = depth + 1, containers + 1
-            if depth > NESTING or containers > CONTAINERS:
-                return (TOO_DEEP if depth > NESTING else TOO_LARGE), position
+            depth, values = depth + 1, values + 1
+            if depth > NESTING:
+                return TOO_DEEP, position
             arrays = arrays << 1 | (byte == _OPEN_ARRAY)
         elif byte | _CURLY == _CLOSE_OBJECT:
             depth, arrays = depth - 1, arrays >> 1
@@ -74,6 +74,9 @@ def _match_brackets(data: Bytes, position: int, stop: int) -> tuple[int, int]:
                 return WHOLE, position
         else:
             in_string = byte == _QUOTE
+            values += byte == _COMMA
+        if values > VALUES:
+            return TOO_LARGE, position
         if byte > _SPACE:
             previous = byte
     return UNFINISHED, position

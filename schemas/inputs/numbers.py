@@ -1,10 +1,11 @@
 """Numbers as programs and spreadsheets spell them."""
 
 import re
+import unicodedata
 from decimal import Decimal
 
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?")
-_GROUPED = re.compile(r"([+-]?\d{1,3}([,.' \xa0\u202f])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+_GROUPED = re.compile(r"([+-]?\d{1,3}([,.' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _LONGEST = 64
 
 
@@ -17,9 +18,9 @@ def exact_number(value: object) -> Decimal | None:
         return Decimal(repr(value))
     if not isinstance(value, str) or len(value) > _LONGEST:
         return None
-    text = value.strip().replace(",", ".")
-    if _PLAIN.fullmatch(text):
-        return Decimal(text)
-    if match := _GROUPED.fullmatch(value.strip()):
+    text = unicodedata.normalize("NFKC", value).strip()  # Full-width digits, and no-break spaces.
+    if _PLAIN.fullmatch(plain := text.replace(",", ".")):
+        return Decimal(plain)
+    if match := _GROUPED.fullmatch(text):
         return Decimal(f"{match[1].replace(match[2], '')}.{match[3] or 0}")
     return None

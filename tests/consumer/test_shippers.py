@@ -60,7 +60,8 @@ def nfacctd(service, folder):
             start_new_session=True,
         )
     try:
-        eventually(lambda: "waiting for NetFlow" in (folder / "log").read_text(), what="nfacctd to listen")
+        # Until its plugin has run once, it can miss a packet.
+        eventually(lambda: "Purging cache - END" in (folder / "log").read_text(), what="nfacctd's plugin")
         yield config["nfacctd_port"]
     finally:
         os.killpg(process.pid, signal.SIGKILL)

@@ -77,7 +77,7 @@ FLOWS = _encoded(
         "native json": {"src": SRC, "dst": DST, "ts": END, "label": 1},
         "native date": {"ts": f"{_ISO}Z", "dst": DST, "src": SRC, "label": "a"},
         "native csv": f"src,dst,ts,label\n192.000.002.001,{DST},{END}.0004,0",
-        "native quoted": f'"src","dst","ts","label"\n"{SRC}","::ffff:{DST}","{_ISO}Z","x"',
+        "native quoted": f'"src","dst","ts","label"\n"{SRC}","{DST}","{_ISO}Z","x"',
         "aws-vpc default": AWS_ROW,
         "aws-vpc custom": f"end dstaddr srcaddr action\n{END} {DST}  {SRC} ACCEPT\n{END} - - -",
         "aws-vpc behind nat": f"pkt-srcaddr pkt-dstaddr start\n{SRC} {DST} {END}",

@@ -62,7 +62,7 @@ def _read_huge_inputs(folder):
         (lambda: _repeated(b"x\n", 60), "too_large"),
         (lambda: gzip.compress(b"src,dst,ts\n") + _repeated(b"1,2,3\n", 60), "too_large"),
         (lambda: with_label(b"[" + b"{}," * 2_000_000 + b"0]"), "too_large"),
-        (lambda: orjson.dumps({"logEvents": [0] * 3_000_000}), "too_large"),
+        (lambda: b'{"logEvents":[%b0]}' % (b"0," * 400_000), "too_large"),
         (lambda: b"[" * 5_000_000, "too_deep"),
     ):
         batch = reader.read([make(), GOOD], np.arange(2), lambda _: None)
