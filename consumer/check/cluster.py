@@ -2,15 +2,15 @@
 
 import contextlib
 import socket
+import time
 
-from confluent_kafka import ConsumerGroupTopicPartitions, KafkaError, KafkaException
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import AclOperation, AdminClient, ConfigResource, ResourceType
 
 from consumer.check.report import Report
 from consumer.errors import OperatorError
-from consumer.kafka.clients import make_producer
+from consumer.kafka.clients import make_consumer, make_producer
 from consumer.kafka.failures import describe, is_forbidden
-from consumer.kafka.probe import patiently
 from consumer.settings.kafka import KafkaSettings
 
 _INTERNAL_REPLICATION = ("offsets.topic.replication.factor", "transaction.state.log.replication.factor")
@@ -62,18 +62,16 @@ def _check_replication(
 
 def check_group(admin: AdminClient, settings: KafkaSettings, report: Report) -> bool:
     """Returns whether the group may be used."""
-    name, wait = settings.group_id, {"request_timeout": settings.connect_seconds}
-    whole = ConsumerGroupTopicPartitions(name)
+    name = settings.group_id
     try:
-        # On a new cluster this waits until the group has a coordinator, which describing it does not.
-        patiently(lambda: admin.list_consumer_group_offsets([whole], **wait)[name].result().topic_partitions)
-        group = admin.describe_consumer_groups([name], include_authorized_operations=True, **wait)[
-            name
-        ].result()
+        _await_coordinator(settings)
+        options = {"include_authorized_operations": True, "request_timeout": settings.connect_seconds}
+        group = admin.describe_consumer_groups([name], **options)[name].result()
         allowed = group.authorized_operations is None or AclOperation.READ in group.authorized_operations
     except KafkaException as failure:
         if not is_forbidden(failure):
-            report.add("group", "failed", f"cannot describe the group {name}: {describe(failure)}")
+            remedy = "check the brokers' offsets.topic.replication.factor"
+            report.add("group", "failed", f"{name} has no coordinator: {describe(failure)}; {remedy}")
             return False
         allowed = False
     if allowed:
@@ -81,6 +79,25 @@ def check_group(admin: AdminClient, settings: KafkaSettings, report: Report) -> 
     else:
         report.add("group", "failed", f"grant Read on the group {name}")
     return allowed
+
+
+def _await_coordinator(settings: KafkaSettings) -> None:
+    """An admin client that meets a coordinator still loading, as on a new cluster, can hang as it closes."""
+    deadline = time.monotonic() + settings.connect_seconds
+    with contextlib.closing(make_consumer(settings)) as consumer:
+        while True:
+            try:
+                consumer.committed([TopicPartition(settings.topic("keyed"), 0)], timeout=1)
+                return
+            except KafkaException as failure:
+                if failure.args[0].code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+                    return
+                # A refusal of the group comes only as an event, and the call itself times out.
+                event = consumer.poll(0.1)
+                if event is not None and event.error():
+                    raise KafkaException(event.error()) from None
+                if is_forbidden(failure) or time.monotonic() > deadline:
+                    raise
 
 
 def check_transactions(settings: KafkaSettings, report: Report) -> None:

@@ -123,6 +123,11 @@ def test_check_names_each_right_that_is_lacking(broker, lacking):
     assert failed[0].endswith(name.removesuffix("*"))
 
 
+def test_check_tells_a_right_to_the_group_from_rights_to_topics(broker):
+    report = run_checks(settings_from(user_with(broker, "member", [("Group", "isconna", "Read")])))
+    assert [finding.check for finding in report.findings if finding.status == "ok"] == ["broker", "group"]
+
+
 def test_an_attack_travels_from_publish_to_alertmanager_with_just_the_listed_rights(broker, tmp_path):
     password_file, flows, commands = tmp_path / "password", tmp_path / "flows.jsonl", []
     password_file.write_text(PASSWORD + "\n")
