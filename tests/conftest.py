@@ -4,9 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.broker import Cluster, broker_or_skip
-from tests.support.shared_broker import shared_broker
-from tests.support.tools import missing
+pytest.register_assert_rewrite("tests.support")
+
+from tests.support.broker import Cluster, broker_or_skip  # noqa: E402
+from tests.support.shared_broker import shared_broker  # noqa: E402
+from tests.support.tools import missing  # noqa: E402
 
 SHARED_BROKER = pytest.StashKey[dict]()
 
