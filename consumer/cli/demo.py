@@ -7,13 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 from consumer.alerts.feed import AlertFeed
 from consumer.demo.cluster import PARTITIONS, embedded_cluster
+from consumer.demo.compiling import compile_kernels
 from consumer.demo.show import Show, narrate
 from consumer.kafka.supervisor import supervise
 from consumer.logs import configure_logs
 from consumer.settings import Settings
 from consumer.settings.kafka import KafkaSettings
 from consumer.settings.service import MonitoringSettings, TimeSettings
-from consumer.warmup import warm_up
 
 WORKERS = 2
 
@@ -22,7 +22,7 @@ def run(args: Namespace, settings: Settings) -> int:
     settings = _for_the_demo(settings)
     configure_logs(settings.log)
     narrate("loading the detector; the first run also compiles it, which takes about half a minute")
-    warm_up(settings)  # Once here, and not in each worker.
+    compile_kernels(settings)
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())

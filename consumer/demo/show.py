@@ -17,7 +17,7 @@ from consumer.errors import OperatorError
 from consumer.kafka.clients import make_consumer, make_producer
 from consumer.settings import Settings
 
-_SECONDS_A_MINUTE = 0.15
+_SECONDS_A_MINUTE = 0.2
 _PATIENCE_SECONDS = 180
 
 
