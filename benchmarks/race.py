@@ -1,0 +1,125 @@
+"""Times a contender on a backlog, the same way for all.
+
+The input waits in an open transaction while the contender starts and handles a few first records. The
+clock starts when that transaction commits, so neither start-up nor the publisher's work is counted. It
+stops when the broker has 98% of the output, because the service holds the last records for the lateness.
+Then all the output is read, and must have exactly one record for each that was sent.
+"""
+
+import itertools
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+from confluent_kafka import OFFSET_BEGINNING, Consumer, Message, TopicPartition
+
+from benchmarks.arena import INPUT_PARTITIONS, OUTPUT_PARTITIONS, Arena, Service
+
+TIMED_SHARE = 0.98
+# Only to shorten the waits for the first and the last records.
+_SHORT_WAITS = {"time.lateness_seconds": 1, "time.idle_seconds": 1}
+_PIECE_RECORDS = 200
+
+
+@dataclass(frozen=True)
+class Result:
+    rate: float  # Records a second.
+    cpu_microseconds: float  # For each record, without the broker's.
+    megabytes: float  # The largest process at its peak.
+
+    def __str__(self) -> str:
+        return f"{self.rate:,.0f}/s, {self.cpu_microseconds:.2f} µs CPU"
+
+
+class _Output:
+    def __init__(self, arena: Arena) -> None:
+        config = {"bootstrap.servers": arena.bootstrap, "group.id": "judge", "enable.auto.commit": False}
+        self._consumer = Consumer(config | {"fetch.wait.max.ms": 20, "fetch.queue.backoff.ms": 10})
+        self._partitions = [TopicPartition(arena.output, number) for number in range(OUTPUT_PARTITIONS)]
+        self.records = 0
+        self.arrivals: list[tuple[float, int]] = []  # The broker's time, and how many records came then.
+
+    def end_offsets(self) -> int:
+        return sum(self._consumer.get_watermark_offsets(one, 30)[1] for one in self._partitions)
+
+    def read(self, packed: bool) -> None:
+        if not self._consumer.assignment():
+            self._consumer.assign(
+                [TopicPartition(one.topic, one.partition, OFFSET_BEGINNING) for one in self._partitions]
+            )
+        while messages := self._consumer.consume(200 if packed else 5000, 0.2):
+            for (_, ms), group in itertools.groupby(messages, Message.timestamp):
+                same_time = list(group)
+                count = sum(len(one.value().splitlines()) for one in same_time) if packed else len(same_time)
+                self.arrivals.append((ms / 1000, count))
+                self.records += count
+
+    def close(self) -> None:
+        self._consumer.close()
+
+
+def race(contender: Service | str, messages: Iterator[bytes], packed: bool = False) -> Result:
+    """`packed` says that a message holds many records, in the input and in the output."""
+    with Arena(contender, _SHORT_WAITS) as arena, closing(_Output(arena)) as output:
+        producer = arena.producer(
+            **{"transactional.id": f"{arena.app}-input", "transaction.timeout.ms": 900_000}
+        )
+        producer.init_transactions(60)
+
+        def publish(some: Iterator[bytes], piece_size: int) -> int:
+            producer.begin_transaction()
+            records = 0
+            while piece := list(itertools.islice(some, piece_size)):
+                arena.send(producer, piece)
+                records += piece[0].count(b"\n") + 1 if packed else len(piece)
+            producer.flush()
+            return records
+
+        first = publish(itertools.islice(messages, INPUT_PARTITIONS), 1)
+        producer.commit_transaction()
+        arena.wait_until(arena.workers_joined)
+        arena.wait_until(lambda: output.end_offsets() > 0)
+        backlog = publish(messages, 1 if packed else _PIECE_RECORDS)
+        time.sleep(1)
+
+        samples = [(time.time(), *arena.usage())]
+        producer.commit_transaction()
+        _wait_for_silence(arena, output, backlog // (contender.pack if packed else 1), samples)
+
+        def reading_all_output() -> bool:
+            output.read(packed)
+            return output.records >= first + backlog
+
+        arena.wait_until(reading_all_output, 120)
+        if output.records != first + backlog:
+            raise RuntimeError(f"{first + backlog} records went in, and {output.records} came out")
+    return _result(np.array(samples), np.array(sorted(output.arrivals)), backlog)
+
+
+def _wait_for_silence(
+    arena: Arena, output: _Output, least_messages: int, samples: list[tuple[float, ...]]
+) -> None:
+    """Watch only offsets meanwhile: reading the output would take a core from the contender."""
+    ends = [-1]
+
+    def writing_all_output() -> bool:
+        samples.append((time.time(), *arena.usage()))
+        if len(samples) % 10:
+            return False
+        ends.append(output.end_offsets())
+        return ends[-1] == ends[-2] >= least_messages * TIMED_SHARE
+
+    arena.wait_until(writing_all_output)
+
+
+def _result(samples: np.ndarray, arrivals: np.ndarray, backlog: int) -> Result:
+    times, cpu, megabytes = samples.T
+    arrivals = arrivals[arrivals[:, 0] >= times[0]]
+    written = np.cumsum(arrivals[:, 1])
+    last = min(np.searchsorted(written, backlog * TIMED_SHARE), len(written) - 1)
+    end, records = arrivals[last, 0], written[last]
+    return Result(
+        records / (end - times[0]), (np.interp(end, times, cpu) - cpu[0]) / records * 1e6, megabytes.max()
+    )

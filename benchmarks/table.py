@@ -1,0 +1,76 @@
+"""What the speed benchmarks share: their options, and the Markdown table that they print."""
+
+import argparse
+import os
+import platform
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+DATA_SETS = {"darpa": "darpa.csv.gz", "ctu-13": "ctu13-s06.csv.gz"}
+
+
+@dataclass(frozen=True)
+class Data:
+    """A data set, or its first records."""
+
+    name: str
+    path: Path
+    records: int | None
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    data: str
+    ours: str
+    peer: str = ""
+    ratio: float | None = None
+    target: str = ""
+    met: bool | None = None
+
+    def markdown(self) -> str:
+        ratio = "" if self.ratio is None else f"{self.ratio:.2f}"
+        met = {True: "yes", False: "**no**", None: ""}[self.met]
+        return f"| {' | '.join([self.work, self.data, self.ours, self.peer, ratio, self.target, met])} |"
+
+
+def at_least(ratio: float, target: float) -> tuple[float, str, bool]:
+    """The last three fields of a row that compares speeds."""
+    return ratio, f"at least {target:.2g} times the speed", ratio >= target
+
+
+def at_most(ratio: float, target: float) -> tuple[float, str, bool]:
+    """The last three fields of a row that compares costs."""
+    return ratio, f"at most {target:.2g} times the cost", ratio <= target
+
+
+Benchmark = Callable[[Data], Iterable[Row]]
+
+
+def main(description: str, each: Mapping[str, Benchmark], once: Mapping[str, Benchmark]) -> None:
+    """Runs those in `each` on every data set, and those in `once` on the first."""
+    names = [*each, *once]
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(names)} (default: all)")
+    parser.add_argument("--data", choices=DATA_SETS, help="one data set (default: both)")
+    parser.add_argument("--records", type=int, help="use only so many records of each")
+    args = parser.parse_args()
+    if unknown := set(args.rows) - set(names):
+        parser.error(f"no such row: {', '.join(unknown)}")
+    if not (folder := os.environ.get("ISCONNA_TEST_DATA")):
+        parser.error("set ISCONNA_TEST_DATA to the folder of public data sets")
+
+    print(f"{os.cpu_count()} cores of {_processor()}, Python {platform.python_version()}\n")
+    print("| Work | Data | Ours | Compared with | Ratio | Target | Met |\n" + "|---" * 7 + "|", flush=True)
+    for index, name in enumerate([args.data] if args.data else DATA_SETS):
+        data = Data(name.upper(), Path(folder, "data", DATA_SETS[name]), args.records)
+        for title, benchmark in (each if index else {**each, **once}).items():
+            for row in benchmark(data) if title in (args.rows or names) else ():
+                print(row.markdown(), flush=True)
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    return next((line.partition(": ")[2] for line in lines if "model name" in line), platform.machine())
