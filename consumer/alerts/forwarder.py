@@ -1,5 +1,6 @@
 """The loop of `isconna alerts --alertmanager`."""
 
+import threading
 import time
 
 from consumer.alerts.alertmanager import Alertmanager, Undelivered
@@ -7,7 +8,6 @@ from consumer.alerts.feed import AlertFeed
 from consumer.alerts.pager import Pager
 from consumer.alerts.progress import Progress
 from consumer.errors import OperatorError
-from consumer.kafka.clients import connect
 from consumer.logs import RateLimit, log
 from consumer.settings import Settings
 
@@ -17,28 +17,30 @@ _RETRY_SECONDS = 2
 class Forwarder:
     def __init__(self, settings: Settings, url: str, until_idle: bool) -> None:
         self._settings = settings
+        self._started = time.time()
         self._until_idle = until_idle
         self._alertmanager = Alertmanager(url, settings.kafka.app, settings.alertmanager.authorization_file)
         self._warnings = RateLimit()
         self._resend_at = self._retry_at = 0.0
         self._failing_since: float | None = None
 
-    def run(self) -> None:
+    def run(self, stop: threading.Event) -> None:
         """Read the whole topic first: what is firing can only be known from all of it."""
-        started, kafka = time.time(), self._settings.kafka
+        kafka = self._settings.kafka
         group = self._settings.alertmanager.group or f"{kafka.group_id}.alertmanager"
-        connect(kafka)
         with AlertFeed(kafka, group=group) as feed:
             entries = []
             while not feed.partitions:
+                if stop.is_set():
+                    return
                 entries = feed.poll()
                 if self._until_idle:
                     feed.raise_if_stuck()
-            progress = Progress(feed, group, started)
+            progress = Progress(feed, group, self._started)
             pager = Pager(self._settings.alertmanager, progress.first_start)
             log.info("forwarding alerts", topic=feed.topic, to=self._alertmanager.url)
             live = False
-            while True:
+            while not stop.is_set():
                 for entry in entries:
                     pager.add(entry, progress.settled_earlier(entry), time.time())
                 if live := live or feed.caught_up:

@@ -1,9 +1,8 @@
 """`isconna alerts`: follows the alerts topic."""
 
 import argparse
-import contextlib
-import signal
 import sys
+import threading
 from collections.abc import Callable
 
 import orjson
@@ -12,6 +11,7 @@ from consumer.alerts.feed import AlertFeed, Entry
 from consumer.alerts.forwarder import Forwarder
 from consumer.alerts.siem import to_ecs, to_ocsf
 from consumer.alerts.text import print_alert
+from consumer.cli.signals import stop_on_signals
 from consumer.errors import SettingsError
 from consumer.kafka.clients import connect
 from consumer.logs import log
@@ -28,21 +28,20 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
     form = "json" if args.json and args.format == "text" else args.format
     if args.alertmanager is not None and (form != "text" or args.new):
         raise SettingsError("--alertmanager prints nothing, so it takes neither a format nor --new")
-    # Being told to stop is the usual end of following. Nothing needs finishing first.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt):
-        if args.alertmanager is None:
-            _follow(settings, form, args.new, args.until_idle)
-        else:
-            Forwarder(settings, args.alertmanager, args.until_idle).run()
+    forwarder = None if args.alertmanager is None else Forwarder(settings, args.alertmanager, args.until_idle)
+    connect(settings.kafka)
+    stop = stop_on_signals()
+    if forwarder:
+        forwarder.run(stop)
+    else:
+        _follow(settings, form, args.new, args.until_idle, stop)
     return 0
 
 
-def _follow(settings: Settings, form: str, only_new: bool, until_idle: bool) -> None:
-    connect(settings.kafka)
+def _follow(settings: Settings, form: str, only_new: bool, until_idle: bool, stop: threading.Event) -> None:
     announced = form != "text"
     with AlertFeed(settings.kafka, only_new=only_new) as feed:
-        while not (until_idle and feed.caught_up):
+        while not (stop.is_set() or (until_idle and feed.caught_up)):
             if feed.caught_up and not announced:
                 log.info("waiting for new alerts; Ctrl-C stops", topic=feed.topic)
                 announced = True

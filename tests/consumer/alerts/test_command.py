@@ -6,6 +6,8 @@ import time
 
 import pytest
 
+from consumer.alerts.alertmanager import Alertmanager
+from consumer.alerts.pager import Notice
 from consumer.alerts.progress import decode_first_start
 from tests.support.alerts import firing, resolved, write_alerts
 from tests.support.servers import alertmanager_with_receiver, post_server
@@ -96,6 +98,24 @@ def test_nothing_is_lost_when_either_side_restarts_and_a_backlog_pages_nobody(se
     service.forward(alertmanager.url, "--until-idle").wait()
     eventually(lambda: alertmanager.paged("a")[-1] == "resolved")
     assert {page["labels"]["id"] for page in alertmanager.pages} == {"a", "b", "c"}
+
+
+def test_a_stop_during_a_broker_outage_is_clean(own_kafka):
+    with Alerting(own_kafka, 1, QUICK) as service:
+        service.create()
+        reader = service.command("alerts")
+        reader.wait_for("waiting for new alerts")
+        own_kafka.kill()
+        reader.wait_for("no connection")
+        assert reader.stop().log.count("[warning") == 1
+
+
+def test_a_token_from_a_file_is_sent(tmp_path):
+    tokens, alert = [], firing("a", time.time())
+    (tmp_path / "token").write_text("Bearer hunter2\n")
+    with post_server(lambda headers, _: (200, tokens.append(headers["Authorization"]))) as url:
+        Alertmanager(url, "isconna", tmp_path / "token").send([Notice(alert, firing=True)])
+    assert tokens == ["Bearer hunter2"]
 
 
 def test_a_refusal_is_no_delivery_and_the_password_is_sent_but_not_logged(service):
