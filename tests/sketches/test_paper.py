@@ -112,6 +112,19 @@ def test_lazy_cells_match_a_sweep_with_collisions_and_skipped_ticks(**parameters
     assert_matches_the_sweep(Isconna(**parameters), (src, dst, ticks))
 
 
+@pytest.mark.parametrize("rows", [1, 2, 3])
+def test_floods_of_one_edge_match_the_sweep_and_any_cutting(rows):
+    random = np.random.default_rng(rows)
+    runs = [*random.integers(4, size=(2, 60)), 1 + np.cumsum(random.choice([0, 0, 1, 3], 60))]
+    stream = np.repeat(runs, random.choice([1, 1, 2, 30, 300], 60), axis=1)
+    assert_matches_the_sweep(Isconna(rows=rows, cols=3), stream)
+
+    whole, single = Isconna(rows=rows, cols=3), Isconna(rows=rows, cols=3)
+    one_by_one = [single.score(*record[:, None]).score[0] for record in stream.T]
+    np.testing.assert_array_equal(whole.score(*stream).score, one_by_one)
+    assert whole.to_bytes() == single.to_bytes()
+
+
 @pytest.mark.parametrize("zeta", [0.7, 0.999])
 def test_decay_is_right_after_a_long_silence(zeta):
     ticks = np.repeat([3, 1025, 2048, 3072, 6000], 3)
