@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from schemas.inputs.declaration import ABSENT, Envelope, Find, Format
-from schemas.inputs.formats import CUSTOM, ENVELOPES, FORMATS, WRAPPERS, ZEEK, ZEEK_FLOW_TAG, ZEEK_OTHER_TAG
+from schemas.inputs.formats import CUSTOM, ENVELOPES, FORMATS, WRAPPERS, ZEEK, ZEEK_OTHER_TAG
 from schemas.inputs.options import InputOptions
 from schemas.inputs.problems import Problem, shown
 
@@ -107,10 +107,9 @@ def _heads(mark: str) -> list[str]:
 def _tagged_zeek(record: Record) -> Format | Inner | None:
     for tag, inner in record.items():
         if type(inner) is dict:
-            shows = ZEEK.shows_in(partial(lookup, inner))
-            if shows and re.fullmatch(ZEEK_FLOW_TAG, tag):
+            if ZEEK.shows_in(partial(lookup, inner)):
                 return Inner(inner)
-            if shows or (re.fullmatch(ZEEK_OTHER_TAG, tag) and ("ts" in inner or tag == "loaded_scripts")):
+            if re.fullmatch(ZEEK_OTHER_TAG, tag) and ("ts" in inner or tag == "loaded_scripts"):
                 return NOT_A_FLOW
     return None
 

@@ -44,8 +44,7 @@ ZEEK = Format(
     ),
 )
 
-# With `tag_json`, a record stands under the name of its log.
-ZEEK_FLOW_TAG = r"conn(?:-[0-9]+)?"
+# With `tag_json`, a record stands under the name of its log. These logs may have none of the marks.
 ZEEK_OTHER_TAG = (
     r"(?:broker|capture_loss|cluster|config|dhcp|files|intel|known_\w+|loaded_scripts|notice(?:_alarm)?|ocsp"
     r"|packet_filter|pe|reporter|signatures|software|stats|telemetry\w*|traceroute|weird\w*|x509)(?:-[0-9]+)?"

@@ -16,7 +16,7 @@ from schemas.inputs.dates import find_date_order
 from schemas.inputs.decoded import Decoded
 from schemas.inputs.dialect import Dialect
 from schemas.inputs.encodings import Transcoder, marked_encoding, refuse_foreign
-from schemas.inputs.fast.path import Messages
+from schemas.inputs.fast.batches import FastBatch
 from schemas.inputs.options import InputOptions
 from schemas.inputs.preface import PREFIX, apply_settings, read_verdict, split_preface
 from schemas.inputs.problems import Problem
@@ -47,14 +47,12 @@ class MessageReader:
         """`kafka_time(i)` is message i's timestamp in ms. The caller passes what was not consumed again."""
         out, self._unpacked = Collector(), 0
         fast = self._dialect.fast if self._dialect.options.encoding == "utf-8" else None
-        batch = Messages(values, offsets, kafka_time) if fast else None
+        batch = FastBatch(self._dialect, fast, values, offsets, kafka_time) if fast else None
         index = 0
         while index < len(values):
-            position = item = 0
-            if fast and batch:
-                index, position, item = fast.read_messages(batch, index, out)
-                if index == len(values):
-                    break
+            index, position, item = batch.read(index, out) if batch else (index, 0, 0)
+            if index == len(values):
+                break
             out.begin(int(offsets[index]), item)
             self._read_message(values[index] or b"", position, partial(kafka_time, index), out)
             index += 1

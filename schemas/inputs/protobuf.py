@@ -1,7 +1,7 @@
 """goflow and goflow2's protobuf messages, read as the records that their JSON output would hold."""
 
-import ipaddress
 import re
+import socket
 from functools import cache
 from typing import Any
 
@@ -44,7 +44,8 @@ def frame(data: bytes, position: int) -> tuple[int, int] | None:
     match = _LENGTH.match(data, position)
     if match is None:
         return None
-    size = sum((byte & 0x7F) << 7 * place for place, byte in enumerate(match[1]))
+    low, *high = match[1]
+    size = low & 0x7F | high[0] << 7 if high else low
     return (match.end(), match.end() + size) if match.end() + size <= len(data) else None
 
 
@@ -55,13 +56,11 @@ def with_length(body: bytes) -> bytes:
 
 def parse(body: bytes) -> Record | None:
     """None unless this is a flow message."""
-    from google.protobuf.message import DecodeError
-
+    message_class, names, decode_error = _schema()
     try:
-        message = _message_class().FromString(body)
-    except DecodeError:
+        record = {names[field]: value for field, value in message_class.FromString(body).ListFields()}
+    except decode_error:
         return None
-    record = {field.name: value for field, value in message.ListFields()}
     if not ("src_addr" in record or any(name.startswith("time_") for name in record)):
         return None
     for name in _ADDRESSES.values():
@@ -69,14 +68,26 @@ def parse(body: bytes) -> Record | None:
         raw = record.get(name, b"")
         if len(raw) not in (0, 4, 16):
             return None
-        record[name] = ".".join(map(str, raw)) if len(raw) < 16 else str(ipaddress.IPv6Address(raw))
+        record[name] = (
+            socket.inet_ntop(socket.AF_INET if len(raw) == 4 else socket.AF_INET6, raw) if raw else ""
+        )
     return record
 
 
+def parse_single(message: bytes) -> Record | None:
+    """None unless this is exactly one flow message, with its length before it or not."""
+    first = frame(message, 0)
+    if first and (record := parse(message[slice(*first)])):
+        return record if first[1] == len(message) else None
+    return parse(message)
+
+
 @cache
-def _message_class() -> Any:
+def _schema() -> tuple[Any, dict[Any, str], type[Exception]]:
+    """The message's class, its fields' names, and the error of a failed parse."""
     # Imported here because few users need it, and it is slow to load.
     from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+    from google.protobuf.message import DecodeError
 
     kinds = descriptor_pb2.FieldDescriptorProto
     file = descriptor_pb2.FileDescriptorProto(name="flow.proto", syntax="proto3")
@@ -86,4 +97,6 @@ def _message_class() -> Any:
             message.field.add(name=name, number=number, type=kind, label=kinds.LABEL_OPTIONAL)
     pool = descriptor_pool.DescriptorPool()
     pool.Add(file)
-    return message_factory.GetMessageClass(pool.FindMessageTypeByName("Flow"))
+    descriptor = pool.FindMessageTypeByName("Flow")
+    names = {field: field.name for field in descriptor.fields}
+    return message_factory.GetMessageClass(descriptor), names, DecodeError

@@ -18,6 +18,7 @@ from schemas.inputs.tables import Table, is_zeek_directive
 from schemas.inputs.times import TimeReader
 
 _MAC = re.compile(r"(?:[0-9A-Fa-f]{1,2}:){5}[0-9A-Fa-f]{1,2}")
+_NO_ADDRESS = ("-", "<nil>")
 _LINE = re.compile(r"[^\r\n]+")
 
 
@@ -107,7 +108,7 @@ class RecordReader:
             outcome, end = json_text.measure(data, 0)
             json_text.check(outcome)
             if end == len(data) or "\n" not in text:
-                return self.read_value(json_text.parse(data[: end + 1]), wrappers, depth)
+                return self.read_value(json_text.parse(data), wrappers, depth)
         elif _LINE.fullmatch(text):
             return self.read_line(text, wrappers)
         for line in _LINE.finditer(text):
@@ -184,7 +185,12 @@ def _node(format: Format, fields: tuple[str, ...], find: Find) -> bytes | None:
     """None if the record has no edge."""
     for field in fields:
         value = find(field)
-        if not (value is ABSENT or value is None or value == "" or (value == "-" and format.nodes != "any")):
+        if not (
+            value is ABSENT
+            or value is None
+            or value == ""
+            or (value in _NO_ADDRESS and format.nodes != "any")
+        ):
             break
     else:
         if format.nodes == "any":

@@ -123,6 +123,17 @@ class TableFinder:
                 return self._headerless(tuple(names), layout.delimiter, format)
         return None
 
+    def run_of_rows(self, values: list[bytes | None], start: int) -> tuple[Table | None, int]:
+        """The default layout in which messages from `start` on are one row each, and where they end."""
+        first = _single_line(values[start])
+        pattern = next((pattern for pattern, _, _ in self._layouts if pattern.match(first)), None)
+        if pattern is None or self._catalogue.options.columns:
+            return None, start
+        stop = start + 1
+        while stop < len(values) and pattern.match(_single_line(values[stop])):
+            stop += 1
+        return self.from_row(first), stop
+
     def is_furniture(self, line: str, table: Table | None) -> bool:
         """Whether a line that is no row is one of those that tools put around a table."""
         if _FURNITURE.match(line) or (table and _REMARK.match(line)):
@@ -181,6 +192,14 @@ def has_address(line: str) -> bool:
 
 def is_zeek_directive(line: str) -> bool:
     return _ZEEK_DIRECTIVE.match(line) is not None
+
+
+def _single_line(value: bytes | None) -> str:
+    """Empty unless the message is one short line of ASCII."""
+    if not value or len(value) > _LONGEST_HEADER or not value.isascii():
+        return ""
+    line = value.decode().removesuffix("\n")
+    return "" if "\n" in line else line
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -15,7 +15,7 @@ from schemas.inputs.options import InputOptions
 from schemas.inputs.problems import Problem, shown
 
 _END_OF_TIME_MS = 253_402_300_800_000  # The year 10000.
-_DAY = 86_400_000_000
+DAY = 86_400_000_000  # In microseconds.
 _MICROSECONDS = {"s": Decimal(10**6), "ms": Decimal(1000), "us": Decimal(1), "ns": Decimal("0.001")}
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _STOPWATCH = re.compile(r"(?:([0-9]{1,4})d +)?([0-9]{1,6}):([0-9]{2}):([0-9]{2}(?:\.[0-9]{1,9})?)")
@@ -38,19 +38,20 @@ class TimeReader:
 
     def end(self, format: Format, find: Find) -> int:
         """Epoch milliseconds."""
-        zero = False
+        doubtful = None
         for field, clock in zip(format.time_fields, format.end, strict=True):
             value = find(field)
             if value is ABSENT or value is None or (format.nodes != "any" and _is_unset(value)):
                 continue
             moment = self._moment(field, value, format)
-            if moment > 0 and isinstance(clock, Start):
-                moment += _duration(clock, find(clock.duration))
-            if moment > 0:
-                return min(moment // 1000, _END_OF_TIME_MS - 1)
-            zero = True  # Exporters write 0 for a time that they lack, so another field may know better.
-        if zero:
-            return 0
+            length = _duration(clock, find(clock.duration)) if isinstance(clock, Start) else 0
+            end = min(max(moment + length, 0) // 1000, _END_OF_TIME_MS - 1)
+            if moment >= DAY or format.nodes == "any":
+                return end
+            # Exporters write 0, often in local time, for a time that they lack. Another field may know it.
+            doubtful = end if doubtful is None else doubtful
+        if doubtful is not None:
+            return doubtful
         if (arrival := self.arrival()) is not None:
             return arrival
         raise Problem(
@@ -77,14 +78,14 @@ class TimeReader:
                 f"{field} is {shown(value)}: neither an epoch time nor a date such as 2024-01-31T10:00:00Z",
             ) from None
         # Local midnight of 1970 lies up to a day before the epoch.
-        if not -_DAY < moment < _END_OF_TIME_MS * 1000:
+        if not -DAY < moment < _END_OF_TIME_MS * 1000:
             raise Problem("bad_time", f"{field} is {shown(value)}: outside the years 1970 to 9999")
         return moment
 
     def _from_number(self, number: Decimal, format: Format) -> int:
         unit = self._options.time_unit
         if number < 0:
-            return -_DAY
+            return -DAY
         if unit == "spreadsheet" or (unit == "auto" and format.calendar and 25_569 < number < 100_000):
             local = _SPREADSHEET_EPOCH + timedelta(milliseconds=round(number * 86_400_000))
             return round(local.replace(tzinfo=self._zone).timestamp() * 1000) * 1000

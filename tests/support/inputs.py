@@ -112,6 +112,8 @@ FLOWS = _encoded(
         "pmacct local": f'{{"event_type": "purge", "ip_src": "{SRC}", "ip_dst": "{DST}", '
         '"tcp_flags": ["A", "P"], '
         f'"timestamp_start": "{_LOCAL}.000000", "timestamp_end": "0000-00-00 00:00:00.000000"}}',
+        "pmacct zero end": {"ip_src": SRC, "ip_dst": DST, "timestamp_start": _LOCAL}
+        | {"timestamp_end": "1970-01-01 01:00:00.0"},
         "pmacct bins": {"ip_src": SRC, "ip_dst": DST, "stamp_inserted": "60", "stamp_updated": str(END)},
         "ecs nested": {"source": {"ip": SRC}, "destination": {"ip": DST}, "event": {"end": f"{_ISO}.000Z"}},
         "ecs dotted": {

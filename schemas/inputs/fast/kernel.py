@@ -1,15 +1,18 @@
 """The compiled loop: for each line, find its values, then follow its plan to a row."""
 
+from typing import cast
+
+import numba
 import numpy as np
-from numpy.typing import NDArray
 
 from schemas.flows import Bytes, Ints, Rows, node_key
 from schemas.inputs.fast import times
 from schemas.inputs.fast.nodes import LONGEST_VALUE, write_kept, write_node
 from schemas.inputs.fast.syntax import FAILED, NEW_SHAPE, match_shape, split_row
-from schemas.inputs.fast.words import CLOSE_OBJECT, COMMA, OPEN_OBJECT, QUOTE, SPACE, at, put
+from schemas.inputs.fast.words import CLOSE_OBJECT, COMMA, OPEN_OBJECT, QUOTE, SPACE, Words, at, put
 from schemas.inputs.limits import MESSAGE_BYTES, MESSAGE_RECORDS
-from schemas.jit import compiled, inlined
+from schemas.inputs.times import DAY
+from schemas.jit import Function, inlined
 
 # The columns of a plan. Those from SRC to UNLESS, and from KEPT on, name a value by its place, or NONE.
 (
@@ -24,11 +27,16 @@ END, OFFSET, ARRIVAL = range(3)
 NOT_ASKED = -2
 
 # The cursor, which the kernel reads and leaves up to date. If NUMBERED, LINE takes the offset's place.
-SEGMENT, POSITION, ITEM, LINE, ROWS, TEXT, SKIPPED, LAST_ROW, TABLE, NUMBERED = range(10)
+SEGMENT, POSITION, ITEM, LINE, ROWS, TEXT, SKIPPED, LAST_ROW, STOP, TABLE, NUMBERED = range(11)
 
 DONE, LEFT, UNKNOWN, NO_ROOM, NEEDS_ARRIVAL = range(5)  # Why the kernel stopped.
 LONGEST_LINE = 65_536
 _COMMENT = ord("#")
+
+
+def _compiled_without_counting(function: Function) -> Function:
+    """Like `compiled`, for a kernel that allocates nothing: counting references to plans is slow."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
 
 
 @inlined
@@ -51,7 +59,7 @@ def _end_time(data: Bytes, spans: Ints, plan: Ints, json: bool) -> int:
     moment, certain = times.epoch(data, start, end) if plan[EPOCHS] else (FAILED, True)
     if moment == FAILED:
         moment = times.date(data, start, end, plan[LOCAL_IS_UTC] != 0)
-    if moment <= 0:
+    if moment < (0 if plan[ANY_TEXT] else DAY):
         return FAILED
     if plan[DURATION] != NONE:
         start, end, _ = _content(data, spans, plan[DURATION], json)
@@ -92,42 +100,27 @@ def _is_ruled_out(data: Bytes, spans: Ints, plan: Ints) -> bool:
     return bool(node_key(data, start, end - start) == np.uint64(plan[UNLESS_KEY]))
 
 
-@compiled
+@_compiled_without_counting
 def read_segments(
     data: Bytes,
     segments: Ints,
     cursor: Ints,
     tree: Ints,
-    words: NDArray[np.uint64],
+    words: Words,
     plans: Ints,
     keys: Bytes,
     spans: Ints,
+    memo: Words,
     rows: Rows,
     text: Bytes,
 ) -> int:
     """Read lines until one cannot be read here. Each segment's last line ends in a newline."""
-    return _read_segments(data, segments, cursor, tree, words, plans, keys, spans, rows, text)
-
-
-@inlined
-def _read_segments(
-    data: Bytes,
-    segments: Ints,
-    cursor: Ints,
-    tree: Ints,
-    words: NDArray[np.uint64],
-    plans: Ints,
-    keys: Bytes,
-    spans: Ints,
-    rows: Rows,
-    text: Bytes,
-) -> int:
     segment, position, item = cursor[SEGMENT], cursor[POSITION], cursor[ITEM]
     line, count, size, skipped = cursor[LINE], cursor[ROWS], cursor[TEXT], 0
     table, numbered, last_row = cursor[TABLE], cursor[NUMBERED], min(cursor[LAST_ROW], len(rows))
     last_text = len(text) - (LONGEST_VALUE + 8) * (plans.shape[1] - KEPT + 2) - len(keys)
     status = DONE
-    while segment < segments.shape[1]:
+    while segment < cursor[STOP]:
         end = segments[END, segment]
         if position >= end:
             segment, position, item = segment + 1, end + 1, 0
@@ -164,9 +157,11 @@ def _read_segments(
                 status = NEEDS_ARRIVAL if ts == NOT_ASKED else LEFT
                 break
             middle = out = size
+            src_key = dst_key = np.uint64(0)
             for side in range(SRC, DST + 1):
                 start, stop, bare = _content(data, spans, plan[side], json)
-                middle, out = out, write_node(data, start, stop, bare, plan[ANY_TEXT] != 0, text, out)
+                middle, src_key = out, dst_key
+                out, dst_key = write_node(data, start, stop, bare, plan[ANY_TEXT] != 0, memo, text, out)
                 if out == FAILED:
                     break
             last = out
@@ -176,8 +171,7 @@ def _read_segments(
                 break
             row = rows[np.uint64(count)]
             row["ts"] = row["at"] = ts
-            row["src_key"] = node_key(text, size, middle - size)
-            row["dst_key"] = node_key(text, middle, out - middle)
+            row["src_key"], row["dst_key"] = src_key, dst_key
             row["offset"], row["item"] = (line if numbered else segments[OFFSET, segment]), item
             row["start"], row["src_size"], row["dst_size"] = size, middle - size, out - middle
             row["extra_size"], row["lateness"] = last - out, plan[LATENESS]

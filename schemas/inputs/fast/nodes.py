@@ -1,6 +1,8 @@
 """Writes nodes and kept fields as the general reader would."""
 
-from schemas.flows import Bytes, copy_text
+import numpy as np
+
+from schemas.flows import Bytes, copy_text, node_key
 from schemas.inputs.fast.syntax import FAILED
 from schemas.inputs.fast.words import (
     BACKSLASH,
@@ -11,13 +13,18 @@ from schemas.inputs.fast.words import (
     QUOTE,
     SPACE,
     ZERO,
+    Words,
     at,
     is_digit,
     put,
+    put_word,
+    word_at,
 )
 from schemas.jit import inlined
 
 LONGEST_VALUE = 256
+_MEMO_BITS = 12
+_MIX = np.uint64(0x9E3779B97F4A7C15)
 _A, _F, _TILDE = b"af~"
 
 
@@ -46,7 +53,8 @@ def _is_usual_ipv6(data: Bytes, start: int, end: int) -> bool:
     while start < end:
         if at(data, start) == COLON:
             if at(data, start + 1) == COLON:
-                if after_zeros or groups == 0:
+                # A mapped address begins with `::ffff:`.
+                if after_zeros or (groups == 0 and at(data, start + 2) == _F):
                     return False
                 gaps, start, after_zeros = gaps + 1, start + 2, True
                 if start == end:
@@ -89,19 +97,46 @@ def _is_surely_no_address(data: Bytes, start: int, end: int) -> bool:
 
 
 @inlined
-def write_node(data: Bytes, start: int, end: int, bare: bool, any_text: bool, text: Bytes, out: int) -> int:
-    """The position after the node, or FAILED. `bare` is a JSON value that is not a string."""
+def _write_other(data: Bytes, start: int, end: int, bare: bool, any_text: bool, text: Bytes, out: int) -> int:
     if bare:
         for position in range(start, end):
             if not is_digit(at(data, position)):
                 return FAILED
         usable = any_text and end - start <= 18
     else:
-        written = _write_ipv4(data, start, end, text, out)
-        if written != FAILED:
-            return written
         usable = _is_usual_ipv6(data, start, end) or (any_text and _is_surely_no_address(data, start, end))
     return copy_text(data, start, end - start, text, out) if usable else FAILED
+
+
+def empty_memo() -> Words:
+    """Recent IPv4 addresses. A row holds one as written and as usually spelled, that size, and its key."""
+    return np.zeros((1 << _MEMO_BITS, 6), np.uint64)
+
+
+@inlined
+def write_node(
+    data: Bytes, start: int, end: int, bare: bool, any_text: bool, memo: Words, text: Bytes, out: int
+) -> tuple[int, np.uint64]:
+    """The position after the node or FAILED, and its key. `bare` is a JSON value that is not a string."""
+    size = end - start
+    # The first and last bytes overlap, and between them hold all of any IPv4 address.
+    head, tail = word_at(data, start), word_at(data, max(start, end - 8))
+    slot = ((head * _MIX ^ tail) * _MIX) >> np.uint64(64 - _MEMO_BITS)
+    sizes = int(np.int64(memo[slot, 4]))
+    if memo[slot, 0] == head and memo[slot, 1] == tail and sizes >> 8 == size and sizes:
+        put_word(text, out, memo[slot, 2])
+        put_word(text, out + 8, memo[slot, 3])
+        return out + (sizes & 0xFF), memo[slot, 5]
+    written = _write_ipv4(data, start, end, text, out)
+    is_ipv4 = written != FAILED
+    if not is_ipv4:
+        written = _write_other(data, start, end, bare, any_text, text, out)
+    key = node_key(text, out, written - out)
+    if is_ipv4:
+        memo[slot, 0], memo[slot, 1] = head, tail
+        memo[slot, 2], memo[slot, 3] = word_at(text, out), word_at(text, out + 8)
+        memo[slot, 4], memo[slot, 5] = size << 8 | written - out, key
+    return written, key
 
 
 @inlined

@@ -12,6 +12,7 @@ from schemas.inputs.catalogue import Catalogue
 from schemas.inputs.collector import Collector
 from schemas.inputs.declaration import Format
 from schemas.inputs.fast import kernel
+from schemas.inputs.fast.nodes import empty_memo
 from schemas.inputs.fast.plans import empty_plan, table_plan
 from schemas.inputs.fast.shapes import ShapeTree, find_shape
 from schemas.inputs.fast.syntax import MOST_VALUES
@@ -21,6 +22,7 @@ from schemas.inputs.tables import Table
 from schemas.inputs.times import is_valid_time
 
 _MOST_PLANS = 1024
+_NO_LIMIT = 1 << 62
 # Learning a shape costs as much as reading tens of lines slowly, so it has to be earned.
 _LESSON_COST = 64
 _MOST_CREDIT = 64 * _LESSON_COST
@@ -89,7 +91,8 @@ class FastPath:
             b"".join(orjson.dumps(name) + b":\0" for name in self._options.keep), np.uint8
         )
         self._spans = np.zeros((MOST_VALUES + 1, 2), np.int64)
-        self._cursor = np.zeros(10, np.int64)
+        self._memo = empty_memo()
+        self._cursor = np.zeros(kernel.NUMBERED + 1, np.int64)
         self._credit = _MOST_CREDIT
         self._forget()
 
@@ -107,8 +110,12 @@ class FastPath:
         count = batch.segments.shape[1]
         if not len(out.rows):
             out.reserve(count, 40 * count)
-        index, position, item, _ = self._run(batch, [index, start, 0, 0], None, 1 << 62, out)
+        index, position, item, _ = self._run(batch, [index, start, 0, 0], None, _NO_LIMIT, out, count)
         return index, position - batch.start(index), item
+
+    def read_rows(self, batch: Messages, index: int, stop: int, table: Table, out: Collector) -> int:
+        """Read messages up to `stop` that are each one row of the table. Returns where reading stopped."""
+        return self._run(batch, [index, batch.start(index), 0, 0], table, _NO_LIMIT, out, stop)[0]
 
     def read_lines(self, lines: Lines, position: int, table: Table | None, most: int, out: Collector) -> int:
         """Read `most` flows at most from `out`'s place on, and return the position after them."""
@@ -119,7 +126,7 @@ class FastPath:
             size = lines.end - position
             out.reserve(min(most, size // 32 + 1), size)
         start = [0, position, out.item, out.offset]
-        segment, position, _, line = self._run(lines, start, table, out.row_count + most, out)
+        segment, position, _, line = self._run(lines, start, table, out.row_count + most, out, 1)
         if lines.numbered:
             out.offset = line
         else:
@@ -127,15 +134,21 @@ class FastPath:
         return lines.end if segment else position
 
     def _run(
-        self, text: Lines | Messages, start: list[int], table: Table | None, last_row: int, out: Collector
+        self,
+        text: Lines | Messages,
+        start: list[int],
+        table: Table | None,
+        last_row: int,
+        out: Collector,
+        stop: int,
     ) -> list[int]:
         cursor, line = self._cursor, start[kernel.LINE]
         while True:
             number = self._table_number(table) if table else kernel.NONE
-            cursor[:] = [*start, out.row_count, out.text_size, 0, last_row, number, text.numbered]
+            cursor[:] = [*start, out.row_count, out.text_size, 0, last_row, stop, number, text.numbered]
             status = kernel.read_segments(
                 text.padded, text.segments, cursor, self._tree.nodes, self._tree.words,
-                self._plans, self._keys, self._spans, out.rows, out.text,
+                self._plans, self._keys, self._spans, self._memo, out.rows, out.text,
             )  # fmt: skip
             reached: list[int] = cursor.tolist()
             start = reached[: kernel.ROWS]

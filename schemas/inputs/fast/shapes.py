@@ -50,7 +50,7 @@ def find_shape(line: bytes, catalogue: Catalogue) -> Shape | None:
     record = orjson.loads(skeleton + _literals(line, spans)[-1])
     wrappers: Wrappers = ()
     kind = catalogue.classify(record)
-    while not isinstance(kind, Format) and len(wrappers) < WRAPPINGS:
+    while not isinstance(kind, Format) and len(wrappers) < WRAPPINGS // 2:
         if not (isinstance(kind, Inner) and isinstance(kind.content, dict)) or _may_wrap_text(record):
             break
         wrappers, record = (record, *wrappers), kind.content

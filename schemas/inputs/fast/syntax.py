@@ -1,7 +1,6 @@
 """Finds the values of a JSON object or a row. Whatever passes here, orjson or the csv module accepts."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from schemas.flows import Bytes, Ints
 from schemas.inputs.fast.words import (
@@ -19,6 +18,7 @@ from schemas.inputs.fast.words import (
     SLASH,
     SPACE,
     ZERO,
+    Words,
     at,
     first_marked,
     is_digit,
@@ -130,7 +130,7 @@ def _value_end(data: Bytes, position: int) -> int:
 
 
 @inlined
-def _has_literal(data: Bytes, position: int, words: NDArray[np.uint64], first: int, size: int) -> bool:
+def _has_literal(data: Bytes, position: int, words: Words, first: int, size: int) -> bool:
     """Only a literal's last byte can be a newline, so this never reads far past the line."""
     while size > 8:
         if word_at(data, position) != words[np.uint64(first)]:
@@ -140,9 +140,7 @@ def _has_literal(data: Bytes, position: int, words: NDArray[np.uint64], first: i
 
 
 @inlined
-def match_shape(
-    data: Bytes, position: int, tree: Ints, words: NDArray[np.uint64], spans: Ints
-) -> tuple[int, int]:
+def match_shape(data: Bytes, position: int, tree: Ints, words: Words, spans: Ints) -> tuple[int, int]:
     """The object's plan (or FAILED or NEW_SHAPE) and the start of the next line."""
     node, count = np.uint64(0), np.uint64(0)
     while True:

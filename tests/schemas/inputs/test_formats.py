@@ -166,6 +166,7 @@ def test_nodes_get_their_usual_spelling(spelling, usual):
         (b'{"src":"a","dst":"b","ts":1', "malformed"),
         (b'{"src":"a","dst":"b","ts":1} x', "malformed"),
         (b'{"src":"a","dst":"b","ts":NaN}', "malformed"),
+        (orjson.dumps({"log": '{"src":"a","dst":"b","ts":1} x'}), "malformed"),
         (b'{"src":"a","ts":1}', "missing_field"),
         (b'{"src":"","dst":"b","ts":1}', "missing_field"),
         (b'{"src":null,"dst":"b","ts":1}', "missing_field"),

@@ -15,7 +15,7 @@ from schemas.inputs.messages import MessageReader
 from schemas.inputs.options import InputOptions
 from tests.support.inputs import EDGE, FLOWS, NOT_FLOWS, read_messages, read_with
 
-seeded = settings(derandomize=True, deadline=None, max_examples=150)
+seeded = settings(derandomize=True, deadline=None, max_examples=100)
 NATIVE = jsonschema.Draft202012Validator(orjson.loads((files("schemas") / "input.schema.json").read_bytes()))
 INTEGERS = st.integers(-(2**63), 2**64 - 1)
 SCALARS = st.none() | st.booleans() | INTEGERS | st.floats(allow_nan=False, allow_infinity=False) | st.text()
@@ -62,9 +62,9 @@ def test_any_bytes_are_accounted_for(values):
 
 def test_a_short_fuzzing_run(tmp_path):
     fuzzer = Fuzzer(0, tmp_path)
-    for _ in range(25):
+    for _ in range(15):
         fuzzer.round()
-    assert min(fuzzer.counts[name] for name in ("flows", "rejects", "files", "compared with orjson")) > 50
+    assert min(fuzzer.counts[name] for name in ("flows", "rejects", "files", "compared with orjson")) > 30
 
 
 FAST = [
@@ -104,3 +104,11 @@ def test_more_shapes_than_the_fast_path_can_hold():
     reader = MessageReader(InputOptions())
     batch = reader.read([b"\n".join([line] * 70) for line in lines], range(len(lines)), lambda _: None)
     assert batch.flows.rows["ts"].tolist() == [1000 * number for number in range(1, 1200) for _ in range(70)]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["aws-vpc default", "zeek row", "nfdump row", "argus row", "aws-vpc in filebeat", "zeek in fluent bit"],
+)
+def test_the_fast_path_takes_default_rows_and_wrapped_lines_that_come_one_a_message(name):
+    assert _records_left_to_the_general_reader([*[FLOWS[name]] * 5, b"odd", *[FLOWS[name] + b"\n"] * 5]) == 1

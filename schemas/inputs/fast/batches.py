@@ -1,0 +1,103 @@
+"""Offers the kernel a batch of Kafka messages in each form that it can read."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import takewhile
+
+import orjson
+
+from schemas.flows import Ints
+from schemas.inputs import protobuf
+from schemas.inputs.catalogue import Inner, lookup
+from schemas.inputs.collector import Collector
+from schemas.inputs.declaration import ABSENT
+from schemas.inputs.dialect import Dialect
+from schemas.inputs.fast.kernel import LONGEST_LINE
+from schemas.inputs.fast.path import FastPath, Messages
+from schemas.inputs.limits import NESTING
+from schemas.inputs.tables import Table
+
+KafkaTime = Callable[[int], int | None]
+
+
+class _Plain:
+    """Messages that are JSON lines, or one row each in a default layout."""
+
+    def __init__(
+        self,
+        dialect: Dialect,
+        fast: FastPath,
+        values: list[bytes | None],
+        offsets: Ints,
+        kafka_time: KafkaTime,
+    ) -> None:
+        self._fast = fast
+        self._messages = Messages(values, offsets, kafka_time)
+        self._run_of_rows = partial(dialect.tables.run_of_rows, values)
+        self._count = len(values)
+        self._table: Table | None = None
+        self._rows_end = 0
+
+    def read(self, index: int, out: Collector) -> tuple[int, int, int]:
+        index, position, item = self._fast.read_messages(self._messages, index, out)
+        if self._rows_end <= index < self._count and not position:
+            self._table, self._rows_end = self._run_of_rows(index)
+        if self._table and index < self._rows_end:
+            index = self._fast.read_rows(self._messages, index, self._rows_end, self._table, out)
+        return index, position, item
+
+
+class FastBatch:
+    """Protobuf and wrapped lines are first turned into plain ones, a run of them at a time."""
+
+    def __init__(
+        self,
+        dialect: Dialect,
+        fast: FastPath,
+        values: list[bytes | None],
+        offsets: Ints,
+        kafka_time: KafkaTime,
+    ) -> None:
+        self._dialect, self._values, self._offsets, self._kafka_time = dialect, values, offsets, kafka_time
+        self._make_plain = partial(_Plain, dialect, fast)
+        self._plain = self._make_plain(values, offsets, kafka_time)
+        self._unwrapped = self._plain
+        self._run = range(0)
+
+    def read(self, index: int, out: Collector) -> tuple[int, int, int]:
+        """Where reading stopped: the message, the position within it, and the records before that."""
+        if index not in self._run:
+            index, position, item = self._plain.read(index, out)
+            if position or index == len(self._values) or not self._unwrap_from(index):
+                return index, position, item
+        return self._run.start + self._unwrapped.read(index - self._run.start, out)[0], 0, 0
+
+    def _unwrap_from(self, start: int) -> bool:
+        lines = list(takewhile(bool, map(self._plain_line, range(start, len(self._values)))))
+        self._run = range(start, start + len(lines))
+        if lines:
+            offsets = self._offsets[start : self._run.stop]
+            self._unwrapped = self._make_plain(lines, offsets, lambda index: self._kafka_time(start + index))
+        return bool(lines)
+
+    def _plain_line(self, index: int) -> bytes | None:
+        """One line that the general reader would read as it does this message."""
+        value = self._values[index]
+        if not value or len(value) > LONGEST_LINE:
+            return None
+        if protobuf.looks_like_protobuf(value):
+            record = protobuf.parse_single(value)
+            return orjson.dumps(record) if record else None
+        if not value.startswith(b"{") or value.count(b"{") + value.count(b"[") >= NESTING:
+            return None
+        try:
+            record = orjson.loads(value)
+        except orjson.JSONDecodeError:
+            return None
+        inner = self._dialect.catalogue.classify(record)
+        if not isinstance(inner, Inner) or not isinstance(inner.content, str):
+            return None
+        line = inner.content.rstrip("\r\n")
+        if "\n" in line or any(lookup(record, field) is not ABSENT for field in self._dialect.options.keep):
+            return None
+        return line.encode()
