@@ -52,7 +52,7 @@ def file(data: Data) -> Iterator[Row]:
 def start(_: Data) -> Iterator[Row]:
     def row(work: str, seconds: float, target: float) -> Row:
         peer = f"Python alone: {bare:.2f} s"
-        return Row(work, "", f"{seconds:.2f} s", peer, seconds / bare, f"under {target} s", seconds < target)
+        return Row(work, "", f"{seconds:.2f} s", peer, None, f"under {target} s", seconds < target)
 
     bare = _quickest("-c", "")[0]
     yield row("`isconna --help`", _quickest("-m", "consumer", "--help")[0], 0.3)

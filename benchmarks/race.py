@@ -2,7 +2,8 @@
 
 The input waits in an open transaction while the contender starts and handles a few first records. The
 clock starts when that transaction commits, so neither start-up nor the publisher's work is counted. It
-stops when the broker has 98% of the output, because the service holds the last records for the lateness.
+stops when the broker has all the output but the last 12,000 records, or 2% if that is more, because the
+service holds the end of a stream until the input is idle. So short runs understate its rate.
 Then all the output is read, and must have exactly one record for each that was sent.
 """
 
@@ -17,7 +18,8 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, Message, TopicPartition
 
 from benchmarks.arena import INPUT_PARTITIONS, OUTPUT_PARTITIONS, Arena, Service
 
-TIMED_SHARE = 0.98
+UNTIMED_SHARE = 0.02
+UNTIMED_RECORDS = 12_000
 # Only to shorten the waits for the first and the last records.
 _SHORT_WAITS = {"time.lateness_seconds": 1, "time.idle_seconds": 1}
 _PIECE_RECORDS = 200
@@ -82,11 +84,12 @@ def race(contender: Service | str, messages: Iterator[bytes], packed: bool = Fal
         arena.wait_until(arena.workers_joined)
         arena.wait_until(lambda: output.end_offsets() > 0)
         backlog = publish(messages, 1 if packed else _PIECE_RECORDS)
+        timed = max(backlog // 2, backlog - max(UNTIMED_RECORDS, int(backlog * UNTIMED_SHARE)))
         time.sleep(1)
 
         samples = [(time.time(), *arena.usage())]
         producer.commit_transaction()
-        _wait_for_silence(arena, output, backlog // (contender.pack if packed else 1), samples)
+        _wait_for_silence(arena, output, timed // (contender.pack if packed else 1), samples)
 
         def reading_all_output() -> bool:
             output.read(packed)
@@ -95,7 +98,7 @@ def race(contender: Service | str, messages: Iterator[bytes], packed: bool = Fal
         arena.wait_until(reading_all_output, 120)
         if output.records != first + backlog:
             raise RuntimeError(f"{first + backlog} records went in, and {output.records} came out")
-    return _result(np.array(samples), np.array(sorted(output.arrivals)), backlog)
+    return _result(np.array(samples), np.array(sorted(output.arrivals)), timed)
 
 
 def _wait_for_silence(
@@ -109,16 +112,16 @@ def _wait_for_silence(
         if len(samples) % 10:
             return False
         ends.append(output.end_offsets())
-        return ends[-1] == ends[-2] >= least_messages * TIMED_SHARE
+        return ends[-1] == ends[-2] >= least_messages
 
     arena.wait_until(writing_all_output)
 
 
-def _result(samples: np.ndarray, arrivals: np.ndarray, backlog: int) -> Result:
+def _result(samples: np.ndarray, arrivals: np.ndarray, timed: int) -> Result:
     times, cpu, megabytes = samples.T
     arrivals = arrivals[arrivals[:, 0] >= times[0]]
     written = np.cumsum(arrivals[:, 1])
-    last = min(np.searchsorted(written, backlog * TIMED_SHARE), len(written) - 1)
+    last = np.searchsorted(written, timed)
     end, records = arrivals[last, 0], written[last]
     return Result(
         records / (end - times[0]), (np.interp(end, times, cpu) - cpu[0]) / records * 1e6, megabytes.max()

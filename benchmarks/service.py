@@ -75,20 +75,19 @@ def shards(data: Data) -> Iterator[Row]:
 
 
 def memory(data: Data) -> Iterator[Row]:
-    def peak(flows: Iterator[workloads.Flow]) -> float:
-        return race(PACKED, workloads.packed(workloads.native(flows)), packed=True).megabytes
+    once = measure(PACKED, data, "packed").megabytes
+    longer = _peak(workloads.repeated(workloads.flows(data), 10))
+    yield _flat("Memory at ten times the length, packed", data.name, longer, "its own length", once)
+    count = min(HOSTS // 2, data.records or HOSTS)
+    many, few = (_peak(workloads.pairs_in_turn(count, pairs)) for pairs in (count, 5000))
+    yield _flat(f"Memory with {2 * count:,} distinct hosts, packed", "generated", many, "10,000 hosts", few)
 
-    def row(work: str, source: str, large: float, small: float) -> Row:
-        met = large < MOST_MEGABYTES and large / small <= FLAT
-        target = f"under {MOST_MEGABYTES} MB, and within {FLAT - 1:.0%}"
-        return Row(
-            work, source, f"{large:.0f} MB", f"a tenth of that: {small:.0f} MB", large / small, target, met
-        )
 
-    longer = peak(workloads.repeated(workloads.flows(data), 10))
-    yield row(
-        "Memory at ten times the length, packed", data.name, longer, measure(PACKED, data, "packed").megabytes
-    )
-    count = min(HOSTS // 2, 10 * (data.records or HOSTS))
-    many, few = peak(workloads.strangers(count)), peak(workloads.strangers(count // 10))
-    yield row(f"Memory with {2 * count:,} distinct hosts, packed", "generated", many, few)
+def _peak(flows: Iterator[workloads.Flow]) -> float:
+    return race(PACKED, workloads.packed(workloads.native(flows)), packed=True).megabytes
+
+
+def _flat(work: str, source: str, large: float, name: str, small: float) -> Row:
+    met = large < MOST_MEGABYTES and large / small <= FLAT
+    target = f"under {MOST_MEGABYTES} MB, and within {FLAT - 1:.0%}"
+    return Row(work, source, f"{large:.0f} MB", f"{name}: {small:.0f} MB", large / small, target, met)

@@ -66,8 +66,9 @@ def repeated(records: list[Flow], times: int) -> Iterator[Flow]:
         yield from ((src, dst, shifted[seconds]) for src, dst, seconds in records)
 
 
-def strangers(count: int) -> Iterator[Flow]:
-    """Flows in which no host is ever seen twice, at 1,000 a second."""
+def pairs_in_turn(count: int, pairs: int) -> Iterator[Flow]:
+    """Flows at 1,000 a second, between pairs of hosts that take turns."""
     for index in range(count):
-        host = b"%d.%d.%d" % (index >> 16, index >> 8 & 255, index & 255)
+        pair = index % pairs
+        host = b"%d.%d.%d" % (pair >> 16, pair >> 8 & 255, pair & 255)
         yield b"10." + host, b"11." + host, b"%d" % (1_700_000_000 + index // 1000)
