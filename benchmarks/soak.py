@@ -1,7 +1,7 @@
 """Random faults while a data set flows through real Kafka: `python -m benchmarks.soak darpa.csv.gz`.
 
-It fails unless the scored records and alerts are exactly those of `isconna score` on the file, and each of the
-unreadable lines mixed into the traffic is rejected once.
+It fails unless the scored records and alerts are exactly those of `isconna score` on the file, and each
+of the unreadable lines mixed into the traffic is rejected once.
 """
 
 import argparse
@@ -43,7 +43,7 @@ class Soak:
         self.junk = 0
 
     def publish(self, messages: list[bytes]) -> None:
-        """Piece after piece, each to one partition, so that no record is late through the publisher's fault."""
+        """Piece after piece, each to one partition, so that the publisher makes no record late."""
         for begin in range(0, len(messages), PIECE):
             partition = self.random.randrange(self.service.partitions)
             for message in [*messages[begin : begin + PIECE], b"junk"]:
@@ -135,7 +135,7 @@ def main() -> None:
             raise SystemExit(f"{soak.junk} unreadable lines gave {len(rejects)} rejects")
     print(f"{made.total()} faults: {dict(made.most_common())}")
     print(
-        f"{records} records, {alerts} alert messages and {len(rejects)} rejects: none lost, doubled or changed"
+        f"{records} records, {alerts} alert messages, {len(rejects)} rejects: none lost, doubled or changed"
     )
 
 

@@ -62,7 +62,7 @@ class FileRun:
             progress = partial(self._bytes_read.__setitem__, index)
             try:
                 for decoded in read_file(self._paths[index], self._settings.input, progress):
-                    self.watch.read(decoded, len(decoded.flows))
+                    self.watch.read(decoded)
                     for reject in decoded.rejects:
                         if self._on_reject:
                             self._on_reject(

@@ -16,7 +16,8 @@ from schemas.reject import Reject
 _MUCH_LATE = 0.01
 _NEARLY_ALL = 0.9
 _ENOUGH_TO_JUDGE = 20
-_SAMPLE = 1000
+_REJECTS_KEPT = 20
+_LATE_SAMPLE = 1000
 
 
 class Watch:
@@ -29,20 +30,22 @@ class Watch:
         self._rejects: list[Reject] = []
         self._lateness: list[int] = []
         self._furthest_ahead = 0
+        self._present_lateness = settings.time.lateness_seconds or 0
         self._statuses: dict[int, DetectorStatus] = {}
 
-    def read(self, decoded: Decoded, flows: int) -> None:
-        """Count a reader's rejects and skipped records, and `flows` that go on."""
-        rejected = len(decoded.rejects)
+    def read(self, decoded: Decoded) -> None:
+        flows, rejected = len(decoded.flows), len(decoded.rejects)
+        if flows and self._settings.time.lateness_seconds is None:
+            self._present_lateness = max(self._present_lateness, int(decoded.flows.rows["lateness"][0]))
         self._count(records_in=flows + rejected + decoded.skipped, rejected=rejected, skipped=decoded.skipped)
-        self._rejects += decoded.rejects[: _SAMPLE // 50 - len(self._rejects)]
+        self._rejects += decoded.rejects[: _REJECTS_KEPT - len(self._rejects)]
 
     def scored(self, results: Results) -> None:
         rows = results.flows.rows
         late = np.flatnonzero(rows["late"])
         self._count(scored=len(rows), late=len(late), released_early=results.released_early)
         self.counts.update(f"alerts_{alert.status}" for alert in results.alerts)
-        if len(late) and len(self._lateness) < _SAMPLE:
+        if len(late) and len(self._lateness) < _LATE_SAMPLE:
             sample = rows[late[:: max(1, len(late) // 100)]]
             self._lateness += (sample["at"] - sample["ts"]).tolist()
             self._furthest_ahead = max(self._furthest_ahead, int(sample["ts"].max() - time.time() * 1000))
@@ -95,8 +98,9 @@ class Watch:
         typical, most = (np.quantile(self._lateness, [0.5, 0.95]) / 1000).tolist()
         if typical >= 0:
             log.warning(
-                f"{share} came late, typically by {typical:.0f} s beyond the lateness. They are scored, but "
-                f"out of order. Add {most + 1:.0f} to time.lateness_seconds, unless an exporter's clock is wrong"
+                f"{share} came late, typically by {typical:.0f} s beyond the lateness. They are scored, "
+                f"but out of order. Raise time.lateness_seconds to {self._present_lateness + most + 1:.0f}, "
+                "unless an exporter's clock is wrong"
             )
             return
         ahead = f"{-typical:.0f} s ahead of the rest"

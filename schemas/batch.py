@@ -4,8 +4,7 @@ Version 1, little-endian:
 
     "ISKB", version u16, lineage u32, and a u32 count each of ends, marks, ticks and flows
     ends i64[], marks MARK[], ticks i64[]
-    a column for each of COLUMNS, in that order
-    the flows' text: source, destination and extra, end to end
+    the flows, as `columns.py` lays them out
 """
 
 import struct
@@ -16,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemas.flows import ROW, Flows, Ints, index_packed_text
+from schemas.columns import ROW_BYTES, from_columns, rows_that_fit, to_columns
+from schemas.flows import Flows, Ints
 from schemas.stored import DamagedData, check_version
 
 VERSION = 1
@@ -25,9 +25,6 @@ NEVER = 2**61  # Later than any time or offset, and safe to double.
 MAGIC = b"ISKB"
 HEADER = struct.Struct("<4sHIIIII")
 MARK = struct.Struct("<IBqqq")
-COLUMNS = ("ts", "at", "offset", "partition", "item", "extra_size", "src_size", "dst_size", "role", "late")
-_COLUMN_TYPES = [(name, ROW[name].newbyteorder("<")) for name in COLUMNS]
-_ROW_BYTES = sum(dtype.itemsize for _, dtype in _COLUMN_TYPES)
 
 # Together these keep a message under Kafka's default limit of 1,000,000 bytes.
 _FLOW_BYTES = 600_000
@@ -60,34 +57,30 @@ class KeyedBatch:
 
 
 def encode_batch(batch: KeyedBatch) -> bytes:
-    flows = batch.flows.packed()
-    counts = len(batch.ends), len(batch.marks), len(batch.ticks), len(flows)
+    counts = len(batch.ends), len(batch.marks), len(batch.ticks), len(batch.flows)
     return b"".join(
         [
             HEADER.pack(MAGIC, VERSION, batch.lineage, *counts),
             struct.pack(f"<{len(batch.ends)}q", *batch.ends),
             *(MARK.pack(*mark) for mark in batch.marks),
             batch.ticks.astype("<i8").data,
-            *(flows.rows[name].astype(dtype).data for name, dtype in _COLUMN_TYPES if len(flows)),
-            flows.text.data,
+            to_columns(batch.flows.rows, batch.flows.text).data,
         ]
     )
 
 
 def encode_messages(batch: KeyedBatch) -> Iterator[bytes]:
     """The batch in messages that Kafka accepts. The marks go last, since they vouch for all the rest."""
-    cuts = [0, len(batch.flows)]
-    rows = batch.flows.rows
-    sizes = np.cumsum(rows["extra_size"] + rows["src_size"] + rows["dst_size"] + _ROW_BYTES, dtype=np.int64)
-    if len(sizes):
-        cuts[1:1] = np.searchsorted(sizes, np.arange(_FLOW_BYTES, sizes[-1], _FLOW_BYTES)).tolist()
-    count = max(len(cuts) - 1, -(-len(batch.ticks) // _TICKS))
-    cuts += cuts[-1:] * count
-    for index in range(count):
-        flows = batch.flows.slice(cuts[index], cuts[index + 1])
-        ticks = batch.ticks[index * _TICKS : (index + 1) * _TICKS]
-        marks = batch.marks if index == count - 1 else ()
-        yield encode_batch(KeyedBatch(flows, ticks, marks, batch.ends, batch.lineage))
+    begin = first_tick = 0
+    while True:
+        end = begin + rows_that_fit(batch.flows.rows[begin:], _FLOW_BYTES)
+        ticks = batch.ticks[first_tick : first_tick + _TICKS]
+        last = end == len(batch.flows) and first_tick + _TICKS >= len(batch.ticks)
+        marks = batch.marks if last else ()
+        yield encode_batch(KeyedBatch(batch.flows.slice(begin, end), ticks, marks, batch.ends, batch.lineage))
+        if last:
+            return
+        begin, first_tick = end, first_tick + _TICKS
 
 
 def decode_batch(data: bytes) -> KeyedBatch:
@@ -98,7 +91,7 @@ def decode_batch(data: bytes) -> KeyedBatch:
     marks_at = HEADER.size + 8 * end_count
     ticks_at = marks_at + MARK.size * mark_count
     flows_at = ticks_at + 8 * tick_count
-    if len(data) < flows_at + _ROW_BYTES * flow_count:
+    if len(data) < flows_at + ROW_BYTES * flow_count:
         raise DamagedData("the keyed batch is cut short")
     try:
         marks = tuple(
@@ -109,22 +102,7 @@ def decode_batch(data: bytes) -> KeyedBatch:
         raise DamagedData("the keyed batch has an unknown mark") from None
     ends = struct.unpack_from(f"<{end_count}q", data, HEADER.size)
     ticks = np.frombuffer(data, "<i8", tick_count, ticks_at).astype(np.int64)
-    return KeyedBatch(_decode_flows(data, flows_at, flow_count), ticks, marks, ends, lineage)
-
-
-def _decode_flows(data: bytes, position: int, count: int) -> Flows:
-    if not count:
-        return Flows.empty()
-    rows = np.zeros(count, ROW)
-    text_size = 0
-    for name, dtype in _COLUMN_TYPES:
-        rows[name] = column = np.frombuffer(data, dtype, count, position)
-        position += column.nbytes
-        if name.endswith("_size"):
-            text_size += int(column.sum())
-    # Kernels trust these sizes and do not check bounds.
-    if text_size != len(data) - position:
+    rows, text, intact = from_columns(np.frombuffer(data, np.uint8, offset=flows_at), flow_count)
+    if not intact:
         raise DamagedData("the keyed batch's text does not match its sizes")
-    text = np.frombuffer(data, np.uint8, text_size, position).copy()
-    index_packed_text(rows, text)
-    return Flows(rows, text)
+    return KeyedBatch(Flows(rows, text), ticks, marks, ends, lineage)

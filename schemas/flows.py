@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from schemas.jit import compiled, inlined
+from schemas.jit import compiled, inlined, memcpy
 
 Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int64]
@@ -121,6 +121,7 @@ class Flows:
 def node_key(text: Bytes, start: int, size: int) -> np.uint64:
     """FNV-1a with a final mix. Shards and snapshots depend on it, so it can never change."""
     key = np.uint64(0xCBF29CE484222325)
+    # Unsigned indices spare numba's test for negative ones.
     for position in range(start, start + size):
         key = (key ^ np.uint64(text[np.uint64(position)])) * np.uint64(0x100000001B3)
     key = (key ^ (key >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
@@ -130,9 +131,7 @@ def node_key(text: Bytes, start: int, size: int) -> np.uint64:
 @inlined
 def copy_text(source: Bytes, start: int, size: int, target: Bytes, position: int) -> int:
     """Copy a few bytes and return the position after them."""
-    # Unsigned indices spare numba's test for negative ones.
-    for step in range(size):
-        target[np.uint64(position + step)] = source[np.uint64(start + step)]
+    memcpy(source, start, max(size, 0), target, position)
     return position + size
 
 

@@ -1,9 +1,11 @@
-"""Numba decorators that keep a function's signature visible to the type checker."""
+"""Numba decorators that keep a function's signature visible to the type checker, and `memcpy`."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,3 +21,19 @@ def inlined(function: Function) -> Function:
     """For small helpers that only kernels call. They may not allocate, which spares reference counting."""
     options = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def _memcpy(_context: Any, source: Any, start: Any, size: Any, target: Any, position: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def address(array: int, index: int) -> Any:
+            data = context.make_array(signature.args[array])(context, builder, arguments[array]).data
+            return builder.gep(data, [arguments[index]])
+
+        cgutils.raw_memcpy(builder, address(3, 4), address(0, 1), arguments[2], 1)
+        return context.get_dummy_value()
+
+    return numba.void(source, numba.intp, numba.intp, target, numba.intp), emit
+
+
+# For contiguous byte arrays that do not overlap. On a few bytes it is several times faster than a loop.
+memcpy: Callable[[Any, int, int, Any, int], None] = intrinsic(_memcpy)

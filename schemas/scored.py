@@ -25,14 +25,17 @@ _ID = _literal(b'{"id":"')
 _TS = _literal(b'","ts":')
 _SRC = _literal(b',"src":"')
 _DST = _literal(b'","dst":"')
-_SCORE_NAMES = _literal(b'","score":,"burst":,"width":,"gap":')
-_SCORE_NAME_STARTS = np.array([0, 10, 19, 28, 35])
+_SCORE = _literal(b'","score":')
+_BURST = _literal(b',"burst":')
+_WIDTH = _literal(b',"width":')
+_GAP = _literal(b',"gap":')
 _ON_TIME = _literal(b',"late":false')
 _LATE = _literal(b',"late":true')
 _EXTRA = _literal(b',"extra":')
 _CONTROL = _literal(b"\\u00")
 _HEX = _literal(b"0123456789abcdef")
 _COLON, _QUOTE, _BACKSLASH, _CLOSE, _NEWLINE, _SPACE, _DELETE = b':"\\}\n \x7f'
+_NEEDS_ESCAPE = _literal(bytes(byte < _SPACE or byte in (_QUOTE, _BACKSLASH, _DELETE) for byte in range(256)))
 _FIXED_BYTES = 100 + 7 * LONGEST_NUMBER
 
 
@@ -50,22 +53,23 @@ class ScoredWriter:
         self._longest_origin = max(map(len, names), default=0)
 
     def lines(self, flows: Flows, scores: Scores) -> bytes:
-        return self._write(flows, scores)[0]
+        return self._write(flows, scores)[0].tobytes()
 
     def messages(self, flows: Flows, scores: Scores, pack: int) -> list[bytes]:
         """Up to `pack` lines a message, fewer if Kafka would refuse that many, with no final newline."""
         text, starts = self._write(flows, scores)
-        if pack > 1 and len(flows):
-            step = max(1, min(pack, _MESSAGE_BYTES // int(np.diff(starts).max())))
-            starts = np.append(starts[:-1:step], starts[-1])
-        return [text[begin : end - 1] for begin, end in pairwise(starts.tolist())]
+        if pack == 1 or not len(flows):
+            return text.tobytes().split(b"\n")[:-1]
+        step = max(1, min(pack, _MESSAGE_BYTES // int(np.diff(starts).max())))
+        bounds = [*starts[:-1:step].tolist(), len(text)]
+        return [text[begin : end - 1].tobytes() for begin, end in pairwise(bounds)]
 
-    def _write(self, flows: Flows, scores: Scores) -> tuple[bytes, Ints]:
+    def _write(self, flows: Flows, scores: Scores) -> tuple[Bytes, Ints]:
         if len(flows) and int(flows.rows["partition"].max()) >= len(self._origin_starts) - 1:
             raise ValueError("a record comes from a partition that has no name")
         fixed = _FIXED_BYTES + self._longest_origin
         out, starts = _write_lines(flows.rows, flows.text, scores, self._origins, self._origin_starts, fixed)
-        return out[: starts[-1]].tobytes(), starts
+        return out[: starts[-1]], starts
 
 
 @inlined
@@ -75,8 +79,13 @@ def _put(literal: Bytes, out: Bytes, position: int) -> int:
 
 @inlined
 def _put_escaped(text: Bytes, start: int, size: int, out: Bytes, position: int) -> int:
+    escapes = 0
     for at in range(start, start + size):
-        byte = text[np.uint64(at)]
+        escapes |= _NEEDS_ESCAPE[text[np.uint64(at)]]
+    if not escapes:
+        return copy_text(text, start, size, out, position)
+    for at in range(start, start + size):
+        byte = text[at]
         if byte < _SPACE or byte == _DELETE:
             position = _put(_CONTROL, out, position)
             out[position] = _HEX[byte >> 4]
@@ -114,10 +123,10 @@ def _write_lines(
         src_size, dst_size = int(np.int64(row["src_size"])), int(np.int64(row["dst_size"]))
         at = _put_escaped(text, start, src_size, out, _put(_SRC, out, at))
         at = _put_escaped(text, start + src_size, dst_size, out, _put(_DST, out, at))
-        for part in range(4):
-            name = _SCORE_NAME_STARTS[part]
-            at = copy_text(_SCORE_NAMES, name, _SCORE_NAME_STARTS[part + 1] - name, out, at)
-            at = write_float(scores[index, part], out, at)
+        at = write_float(scores[index, 0], out, _put(_SCORE, out, at))
+        at = write_float(scores[index, 1], out, _put(_BURST, out, at))
+        at = write_float(scores[index, 2], out, _put(_WIDTH, out, at))
+        at = write_float(scores[index, 3], out, _put(_GAP, out, at))
         at = _put(_LATE, out, at) if row["late"] else _put(_ON_TIME, out, at)
         if row["extra_size"]:
             extra_size = int(np.int64(row["extra_size"]))

@@ -2,11 +2,23 @@
 
 import importlib
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
 from consumer.cli.arguments import build_parser
 from consumer.errors import OperatorError
+
+
+def _note_interrupts() -> list[int]:
+    seen: list[int] = []
+
+    def interrupt(number: int, _frame: object) -> None:
+        seen.append(number)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    return seen
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,6 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     from consumer.logs import configure_logs, printable
     from consumer.settings.load import load_settings
 
+    interrupts = _note_interrupts()
     try:
         settings = load_settings(args.config, args.set, os.environ)
         configure_logs(settings.log)
@@ -39,4 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except KeyboardInterrupt:
         return 1
+    except SystemError:
+        # Ctrl-C inside a Kafka client's callback comes out as this.
+        if interrupts:
+            return 1
+        raise
     return status

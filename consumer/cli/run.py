@@ -1,16 +1,12 @@
 """`isconna run`: the service."""
 
-import signal
-import threading
 from argparse import Namespace
 
+from consumer.cli.signals import stop_on_signals
 from consumer.kafka.supervisor import supervise
 from consumer.settings import Settings
 
 
 def run(args: Namespace, settings: Settings) -> int:
-    stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
-    supervise(settings, args.workers, stop, args.until_idle)
+    supervise(settings, args.workers, stop_on_signals(), args.until_idle)
     return 0

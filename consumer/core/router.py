@@ -14,7 +14,7 @@ from schemas.batch import KeyedBatch, Mark
 from schemas.flows import DESTINATION, SOURCE, Flows, Ints, Rows
 from schemas.jit import compiled
 
-_WAITING_FLOWS = 600_000  # Over all of a router's partitions.
+_WAITING_FLOWS = 300_000  # Over all of a router's partitions.
 _LEAST_STEP = 1000
 
 
@@ -28,6 +28,11 @@ class Router:
 
     def open(self, partition: int, bookmark: Bookmark, elapsed: float) -> None:
         self.intakes[partition] = Intake(partition, bookmark, self._time, elapsed)
+
+    @property
+    def held_back(self) -> bool:
+        """Whether flows are ready, and wait only for their turn."""
+        return any(intake.held_back for intake in self.intakes.values())
 
     def room(self, partition: int) -> float:
         """The share of a partition's buffer that is free. At 0 or less, stop reading it."""

@@ -108,8 +108,8 @@ class Crew:
         slot.crashes += 1
         if slot.crashes >= _CRASHES_IN_A_ROW:
             raise OperatorError(
-                f"worker {slot.job.slot} is in a crash loop: it died {slot.crashes} times in a row, last with "
-                f"{ending}. The log above has the cause; signal 9 often means too little memory"
+                f"worker {slot.job.slot} is in a crash loop: it died {slot.crashes} times in a row, "
+                f"last with {ending}. The log above has the cause; signal 9 often means too little memory"
             )
         delay = min(0.05 * 2**slot.crashes, _LONGEST_BACKOFF)
         slot.start_at = time.monotonic() + delay

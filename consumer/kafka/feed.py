@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
@@ -22,8 +22,8 @@ _SILENCE_LIMIT = 90
 class Delivery:
     """Consecutive messages of one partition."""
 
-    messages: list[Any] = field(default_factory=list)
-    values: list[Any] = field(default_factory=list)
+    messages: list[Any]
+    values: list[Any]
 
 
 class Feed:
@@ -54,20 +54,16 @@ class Feed:
             self.paused.remove(partition)
             self.open(partition, self.positions[partition])
 
-    def take(self, at_once: int, most_messages: int, most_bytes: int) -> dict[int, Delivery]:
-        """What has been fetched, without waiting. The limits may be passed by `at_once` messages."""
-        deliveries: dict[int, Delivery] = {}
+    def take(self, at_once: int, most_messages: int, most_bytes: int) -> Iterator[tuple[int, Delivery]]:
+        """What has been fetched, piece by piece and without waiting. The last `at_once` may pass the limits."""
         while most_messages > 0 and most_bytes > 0 and (messages := self._consumer.consume(at_once, 0)):
             most_messages -= len(messages)
             for partition, group in groupby(messages, Message.partition):
                 if run := self._data_of(partition, list(group)):
                     values = list(map(Message.value, run))
                     most_bytes -= sum(map(len, filter(None, values)))
-                    delivery = deliveries.setdefault(partition or 0, Delivery())
-                    delivery.messages += run
-                    delivery.values += values
+                    yield partition or 0, Delivery(run, values)
         self.saturated = most_messages <= 0 or most_bytes <= 0
-        return deliveries
 
     def read_range(
         self, partition: int, begin: int, end: int, pulse: Callable[[], None]
@@ -80,8 +76,8 @@ class Feed:
             deadline = time.monotonic() + _SILENCE_LIMIT
             while self.positions[partition] < end:
                 pulse()
-                if delivery := self.take(16, 512, 8 * 2**20).get(partition):
-                    yield [message for message in delivery.messages if message.offset() < end]
+                if taken := [one for _, piece in self.take(16, 512, 8 * 2**20) for one in piece.messages]:
+                    yield [message for message in taken if message.offset() < end]
                     deadline = time.monotonic() + _SILENCE_LIMIT
                 elif time.monotonic() > deadline:
                     raise Interrupted(

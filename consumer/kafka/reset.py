@@ -10,7 +10,7 @@ from consumer.core.bookmark import Bookmark
 from consumer.errors import OperatorError
 from consumer.kafka.continuity import identity_of, same_topic
 from consumer.kafka.failures import describe
-from consumer.kafka.group import describe_members
+from consumer.kafka.group import describe_members, wait_for_coordinator
 from consumer.kafka.notes import Identity, InputNote, read_note
 from consumer.kafka.probe import Probe, patiently
 from consumer.kafka.topics import (
@@ -30,6 +30,7 @@ _DEAD_MEMBER_SECONDS = 12  # A little longer than the workers' session timeout.
 
 
 def reset(admin: AdminClient, settings: Settings, start: str) -> None:
+    wait_for_coordinator(settings.kafka, settings.kafka.topic("keyed"))
     _require_stopped(admin, settings)
     plans = plan_topics(settings)
     found = describe_topics(admin, [plan.name for plan in plans.values()])
@@ -83,8 +84,8 @@ def _delete(admin: AdminClient, plans: list[TopicPlan]) -> None:
             future.result()
     except KafkaException as failure:
         raise OperatorError(
-            f"cannot delete {' and '.join(names)}: {describe(failure)}. Have them deleted and made again with "
-            f"{plans[0].partitions} partitions, then run `isconna reset` once more"
+            f"cannot delete {' and '.join(names)}: {describe(failure)}. Have them deleted and made again "
+            f"with {plans[0].partitions} partitions, then run `isconna reset` once more"
         ) from None
     deadline = time.monotonic() + TIMEOUT
     while describe_topics(admin, names):

@@ -19,7 +19,7 @@ from consumer.logs import log
 from schemas.batch import KeyedBatch, decode_batch
 from schemas.stored import DamagedData, NewerFormat
 
-KEYED_TUNING = {"fetch.max.bytes": 4 * 2**20, "queued.max.messages.kbytes": 24_000}
+KEYED_TUNING = {"fetch.max.bytes": 2 * 2**20, "queued.max.messages.kbytes": 16_000}
 _QUICK = {**KEYED_TUNING, "fetch.wait.max.ms": 5}
 
 
@@ -54,8 +54,8 @@ class Restorer:
         shard, offset, snapshots = loaded
         if offset < start or committed.offset > end:
             cause = (
-                f"shard {number} needs offsets from {offset} of the keyed topic {self._keyed.topic}, which are "
-                f"out of range: it now holds {start} to {end}"
+                f"shard {number} needs offsets from {offset} of the keyed topic {self._keyed.topic}, which "
+                f"are out of range: it now holds {start} to {end}"
             )
             accept_or_stop(context.settings, Gap(cause, "keep the learned state and go on without them"))
             if offset < committed.offset:
@@ -86,8 +86,8 @@ class Restorer:
             return
         if any(self._state.read_range(number, *self._range(self._state, number), context.pulse)):
             cause = (
-                f"shard {number} has snapshots, but the group {context.settings.kafka.group_id} has no offset "
-                "for it: the offsets expired or were deleted or reset, so what was written is not known"
+                f"shard {number} has snapshots, but the group {context.settings.kafka.group_id} has no "
+                "offset for it: the offsets expired or were deleted or reset, so what was written is unknown"
             )
             accept_or_stop(context.settings, Gap(cause, "start blank and perhaps write records again"))
         elif keyed_start > 0:

@@ -2,6 +2,7 @@
 
 import time
 from bisect import bisect_left
+from collections import deque
 from dataclasses import replace
 from typing import Any
 
@@ -24,14 +25,17 @@ from schemas.scored import record_id
 
 _TUNING = {
     # A fetch is sized before decompression, and each message in it costs the client some 300 bytes more.
-    "max.partition.fetch.bytes": 256 * 1024,
-    "fetch.max.bytes": 2**20,
-    "queued.min.messages": 100_000,
-    "queued.max.messages.kbytes": 24_000,
+    # Larger messages still arrive, one a fetch.
+    "message.max.bytes": 128 * 1024,
+    "max.partition.fetch.bytes": 128 * 1024,
+    "fetch.max.bytes": 512 * 1024,
+    "queued.min.messages": 60_000,
+    "queued.max.messages.kbytes": 16_000,
 }
-_MESSAGES_AT_ONCE = 10_000
+_MESSAGES_AT_ONCE = 4000
 _MESSAGES_A_STEP = 100_000
 _BYTES_A_STEP = 16 * 2**20
+_ROUNDS_A_STEP = 3
 _RECOUNT_SECONDS = 1
 _LONGEST_PAUSE_HEARD = 1.0
 
@@ -44,7 +48,7 @@ class Routing:
         self.feed = Feed(context.settings.kafka, self._topic, _TUNING)
         self._reader = MessageReader(context.settings.input)
         self._router = Router(context.settings, context.identity.lineage)
-        self._unread: dict[int, Delivery] = {}
+        self._unread: dict[int, deque[Delivery]] = {}
         self._committed: dict[int, Bookmark] = {}
         self._ends: list[int] = []
         self._recount_at = self._elapsed = 0.0
@@ -53,8 +57,7 @@ class Routing:
     @property
     def busy(self) -> bool:
         """Whether another step at once would have work."""
-        held_back = any(intake.held_back for intake in self._router.intakes.values())
-        return self.feed.saturated or held_back or bool(self._unread)
+        return self.feed.saturated or self._router.held_back or bool(self._unread)
 
     def take_over(self, committed: list[TopicPartition]) -> None:
         """Own just these partitions. One that nobody else has moved goes on as it was."""
@@ -74,13 +77,11 @@ class Routing:
     def step(self) -> None:
         if not self._router.intakes:
             return
-        self._unread |= self.feed.take(_MESSAGES_AT_ONCE, _MESSAGES_A_STEP, _BYTES_A_STEP)
         # Time in which the worker could not listen is not silence on the input.
         now = time.monotonic()
         self._elapsed += min(now - self._stepped_at, _LONGEST_PAUSE_HEARD)
         self._stepped_at = now
-        for intake in self._router.intakes.values():
-            self._decode(intake)
+        self._read()
         self._route()
         for partition, intake in self._router.intakes.items():
             self._note(partition, intake.bookmark)
@@ -122,17 +123,27 @@ class Routing:
         offset = min(max(start, bookmark.offset), end)
         return replace(bookmark, offset=offset, item=0, position=min(max(offset, bookmark.position), end))
 
-    def _decode(self, intake: Intake) -> None:
-        partition = intake.partition
-        delivery = self._unread.pop(partition, None)
-        while delivery and delivery.messages:
-            if self._router.room(partition) <= 0:
-                self._unread[partition] = delivery
-                intake.position = delivery.messages[0].offset()
-                return
-            done = self._decode_some(intake, delivery)
-            del delivery.messages[:done], delivery.values[:done]
-        intake.position = self.feed.positions[partition]
+    def _read(self) -> None:
+        for partition in list(self._unread):
+            self._decode(partition)
+        # Each piece is decoded at once, while the client's objects are still in the processor's cache.
+        for partition, delivery in self.feed.take(_MESSAGES_AT_ONCE, _MESSAGES_A_STEP, _BYTES_A_STEP):
+            self._unread.setdefault(partition, deque()).append(delivery)
+            self._decode(partition)
+        for partition, intake in self._router.intakes.items():
+            unread = self._unread.get(partition)
+            intake.position = unread[0].messages[0].offset() if unread else self.feed.positions[partition]
+
+    def _decode(self, partition: int) -> None:
+        """As far as the partition's buffer has room."""
+        unread = self._unread[partition]
+        while unread and self._router.room(partition) > 0:
+            done = self._decode_some(self._router.intakes[partition], unread[0])
+            del unread[0].messages[:done], unread[0].values[:done]
+            if not unread[0].messages:
+                unread.popleft()
+        if not unread:
+            del self._unread[partition]
 
     def _decode_some(self, intake: Intake, delivery: Delivery) -> int:
         messages, values = delivery.messages, delivery.values
@@ -143,7 +154,7 @@ class Routing:
         decoded.flows.rows["partition"] = intake.partition
         intake.add(decoded.flows, decoded.idle_seconds, self._elapsed)
         if not reread:
-            self._context.watch.read(decoded, len(decoded.flows))
+            self._context.watch.read(decoded)
             topic, origin = self._context.settings.kafka.topic("rejects"), f"{self._topic}:{intake.partition}"
             for reject in decoded.rejects:
                 reject_id = record_id(origin, reject.offset, reject.item)
@@ -158,12 +169,16 @@ class Routing:
             self._recount_at = time.monotonic() + _RECOUNT_SECONDS
         self._ends = context.probe.ends(self._topic, range(count))
         moment = Moment(time.time_ns() // 1_000_000, self._elapsed, self._until_idle)
-        routed = self._router.route(moment, self._ends, self._bookmarks_elsewhere())
-        for shard, batch in enumerate(routed):
-            context.out.send_all(context.settings.kafka.topic("keyed"), shard, encode_messages(batch))
-        if routed:
-            # Whatever is written needs an offset beside it.
-            self._committed.pop(next(iter(self._router.intakes)), None)
+        elsewhere = self._bookmarks_elsewhere()
+        for _ in range(_ROUNDS_A_STEP):
+            routed = self._router.route(moment, self._ends, elsewhere)
+            for shard, batch in enumerate(routed):
+                context.out.send_all(context.settings.kafka.topic("keyed"), shard, encode_messages(batch))
+            if routed:
+                # Whatever is written needs an offset beside it.
+                self._committed.pop(next(iter(self._router.intakes)), None)
+            if not (routed and self._router.held_back):
+                break
 
     def _bookmarks_elsewhere(self) -> dict[int, Bookmark]:
         others = [partition for partition in range(len(self._ends)) if partition not in self._router.intakes]

@@ -4,7 +4,7 @@ import time
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from confluent_kafka import TopicPartition
+from confluent_kafka import Message, TopicPartition
 
 from consumer.board import ShardReport
 from consumer.core.shard import Results, Shard, ShardSettings
@@ -21,7 +21,7 @@ from schemas.scored import ScoredWriter
 
 _MESSAGES_AT_ONCE = 8
 _MESSAGES_A_STEP = 4096
-_BYTES_A_STEP = 20 * 2**20
+_BYTES_A_STEP = 16 * 2**20
 _RECORDS_AT_ONCE = 8192
 _RECORDS_A_MESSAGE_COSTS = 500  # Replaying even an empty message takes about as long as this many records.
 
@@ -75,12 +75,14 @@ class Scoring:
 
     def step(self) -> None:
         context, state = self._context, self._context.settings.state
-        deliveries = self.feed.take(_MESSAGES_AT_ONCE, _MESSAGES_A_STEP, _BYTES_A_STEP)
+        taken: dict[int, list[Message]] = {}
+        for number, delivery in self.feed.take(_MESSAGES_AT_ONCE, _MESSAGES_A_STEP, _BYTES_A_STEP):
+            taken.setdefault(number, []).extend(delivery.messages)
         for number, owned in self.owned.items():
             skipped = False
-            if delivery := deliveries.pop(number, None):
-                batches = decode_keyed(delivery.messages, context)
-                skipped = len(batches) < len(delivery.messages)
+            if messages := taken.pop(number, None):
+                batches = decode_keyed(messages, context)
+                skipped = len(batches) < len(messages)
                 owned.replay_cost += sum(len(batch.flows) + _RECORDS_A_MESSAGE_COSTS for batch in batches)
                 self._write(number, owned.shard.consume(batches))
             overdue = owned.replay_cost and time.monotonic() - owned.snapshot_at >= state.snapshot_seconds

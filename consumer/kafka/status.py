@@ -9,7 +9,7 @@ from confluent_kafka import TopicPartition
 
 from consumer.errors import OperatorError
 from consumer.kafka.clients import connect
-from consumer.kafka.group import describe_members
+from consumer.kafka.group import describe_members, wait_for_coordinator
 from consumer.kafka.notes import InputNote, ShardNote, read_note
 from consumer.kafka.probe import Probe
 from consumer.kafka.topics import describe_topics
@@ -23,9 +23,8 @@ def read_status(settings: Settings) -> dict[str, list[Row]]:
     keyed = settings.kafka.topic("keyed")
     found = describe_topics(admin, [settings.input.topic, keyed])
     if keyed not in found:
-        raise OperatorError(
-            f"the service has not run here: there is no topic {keyed}. Start `isconna run`, or check kafka.app"
-        )
+        raise OperatorError(f"there is no topic {keyed} yet. Start `isconna run`, or check kafka.app")
+    wait_for_coordinator(settings.kafka, keyed)
     members = describe_members(admin, settings.kafka)
     owners = {place: f"{member.name}@{member.host}" for member in members for place in member.partitions}
 

@@ -101,7 +101,7 @@ def topic_problem(admin: AdminClient, plan: TopicPlan, facts: TopicFacts) -> str
     if facts.partitions != plan.partitions:
         return (
             f"the topic {plan.name} has {facts.partitions} partitions, but needs one for each shard and "
-            f"detector.shards is {plan.partitions}. Set that to match, or run `isconna reset` to remake the topic"
+            f"detector.shards is {plan.partitions}. Set that to match, or remake it with `isconna reset`"
         )
     resource = ConfigResource(ResourceType.TOPIC, plan.name)
     config: dict[str, Any] = admin.describe_configs([resource], request_timeout=TIMEOUT)[resource].result()

@@ -14,8 +14,8 @@ _TUNING = {
     "transaction.timeout.ms": 60_000,
     "linger.ms": 20,
     "batch.num.messages": 50_000,
-    "queue.buffering.max.kbytes": 48_000,
-    "queue.buffering.max.messages": 150_000,
+    "queue.buffering.max.kbytes": 24_000,
+    "queue.buffering.max.messages": 100_000,
     # A transaction that follows another closely is told to try again, by default after 100 ms.
     "retry.backoff.ms": 10,
 }

@@ -16,7 +16,7 @@ class TimeSettings(Section):
         None, gt=0, description="Silence after which a partition with no lag is idle. Unset: by format."
     )
     max_held_records: int = Field(
-        500_000, ge=1, description="Records that a shard holds before it scores its oldest early."
+        250_000, ge=1, description="Records that a shard holds before it scores its oldest early."
     )
 
     @property
