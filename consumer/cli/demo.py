@@ -1,11 +1,10 @@
 """`isconna demo`: the real workers on an embedded broker, with generated traffic and attacks."""
 
-import signal
-import threading
 from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
 
 from consumer.alerts.feed import AlertFeed
+from consumer.cli.signals import stop_on_signals
 from consumer.demo.cluster import PARTITIONS, embedded_cluster
 from consumer.demo.compiling import compile_kernels
 from consumer.demo.show import Show, narrate
@@ -23,9 +22,7 @@ def run(args: Namespace, settings: Settings) -> int:
     configure_logs(settings.log)
     narrate("loading the detector; the first run also compiles it, which takes about half a minute")
     compile_kernels(settings)
-    stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
+    stop = stop_on_signals()
 
     with embedded_cluster(settings) as address:
         kafka = KafkaSettings(bootstrap_servers=address, client={"fetch.wait.max.ms": 50})

@@ -27,9 +27,7 @@ class SampledDetector(Detector):
         shard.detector = detector = cls(shard.settings)
         return detector
 
-    def process(
-        self, flows: Flows, ticks: Ints, now_tick: int, now_ms: int = 0
-    ) -> tuple[Floats, list[Alert]]:
+    def process(self, flows: Flows, ticks: Ints, now_tick: int) -> tuple[Floats, list[Alert]]:
         parts, begin = [], 0
         while (end := int(np.searchsorted(ticks, self._next_tick)) + 1) <= len(ticks):
             tick = int(ticks[end - 1])
