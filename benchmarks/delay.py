@@ -25,7 +25,10 @@ from schemas.inputs.messages import MessageReader
 LONGEST_SECONDS = 20
 BATCH = 3000
 PIECE = 50
-TRAILING_BATCHES = 10  # Their alerts are not timed: the stream would stop before every partition passed them.
+# Alerts at the two ends are not timed. A new service first gathers enough records to trust their clocks,
+# and the stream would stop before every partition had passed the last ones.
+LEADING_BATCHES = 30
+TRAILING_BATCHES = 10
 
 Key = tuple[str, str]  # An alert's id and status.
 
@@ -42,7 +45,9 @@ def batches_that_alert(messages: list[bytes]) -> dict[Key, int]:
 
     steps = Pipeline(settings).run([stream()], lambda: time.time_ns() // 1_000_000)
     found = {(alert.id, alert.status): current for step in steps for alert in alerts_in_order(step)}
-    return {key: batch for key, batch in found.items() if batch < current - TRAILING_BATCHES}
+    return {
+        key: batch for key, batch in found.items() if LEADING_BATCHES <= batch < current - TRAILING_BATCHES
+    }
 
 
 def delay(data: Data) -> Iterator[Row]:
