@@ -10,7 +10,6 @@ from sketches.hashing import Keys
 from sketches.isconna import Isconna
 from sketches.state import Floats
 
-_HOUR_MS = 3_600_000
 _SAMPLED_CELLS = 512
 
 
@@ -24,12 +23,12 @@ class Examiner(Isconna):
         results = np.empty((4, len(ticks)))
         readings = np.empty((len(state.cells), READINGS, len(ticks)), np.float32)
         if len(ticks):
-            calibrated.examine(state, src, dst, ticks, epoch_ms, 1 / _HOUR_MS, results, readings)
+            calibrated.examine(state, src, dst, ticks, epoch_ms, 0.001, results, readings)
             state.tick = int(ticks[-1])
         return results, readings
 
     def fill(self, tick: int) -> float:
         """The share of the fullest sketch's cells that are used in a typical recent tick."""
         sample = self._state.cells[:, 0, :_SAMPLED_CELLS]
-        kept = 1 - (tick - sample["tick"]) / min(max(tick, 1), RECENT_TICKS)
+        kept = 1 - (tick - sample["tick"]) / min(max(tick / 3, 2), RECENT_TICKS)
         return min(float((sample["recent"] * np.maximum(kept, 0)).mean(axis=1).max()), 1.0)

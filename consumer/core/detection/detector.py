@@ -48,9 +48,7 @@ class Detector:
         self._incidents.relearn()
         threshold.configure(self._incidents.threshold, detector, alerts, tick_ms)
 
-    def process(
-        self, flows: Flows, ticks: Ints, now_tick: int, now_ms: int = 0
-    ) -> tuple[NDArray[np.float64], list[Alert]]:
+    def process(self, flows: Flows, ticks: Ints, now_tick: int) -> tuple[NDArray[np.float64], list[Alert]]:
         """Take records in order, then let time reach `now_tick`.
 
         Returns score, burst, width and gap for each record whose source this shard owns, and the alerts.

@@ -16,11 +16,15 @@ from schemas.flows import Rows
 from schemas.jit import inlined
 
 WARMUP_TICKS = 10
-FLOOR = 50.0  # Of the calibrated score, at the default weights.
-MARGIN = 4.0
-RANK_IN_STREAM = 32  # The sample that counts is this far from the top, were the stream one shard.
-LEAST_RANK = 3
-RISE = 0.1  # Doublings a tick. Many attackers at once thus cross before they can lift it.
+FLOOR = 22.0  # Just over what width or gap can score alone, at the default weights.
+MARGIN = 2.0
+PULL = 0.6  # This much of the floor is added, since three low samples may be luck.
+LEAST_RANK = 3  # The sample that counts is the third highest.
+RANK_IN_STREAM = 24  # With few shards it is further down, since each then sees more.
+# A young stream has not yet shown its peaks. Their tail is heavy, so they grow as about this power of time.
+YOUTH_TICKS = 100
+YOUTH_POWER = 0.7
+RISE = 0.2  # Doublings a tick. Many attackers at once thus cross before they can lift it.
 WATCH_SHARE = 0.125  # Of the threshold. From here on a subject's flows and peers are counted.
 KEEP_SHARE = 0.33  # Of a learned threshold. An alert stays open down to here.
 
@@ -34,13 +38,14 @@ THRESHOLD = np.dtype(
         ("floor", "<f8"),
         ("sensitivity", "<f8"),
         ("fade", "<f8"),
+        ("by_paper", "<i8"),
         ("rank", "<i8"),
         ("warm_until", "<i8"),
         ("keys", "<u8", (_SAMPLES,)),
         ("levels", "<f8", (_SAMPLES,)),  # Highest first.
         ("anchor", "<f8"),  # The logarithm of `learned` when the samples last rose.
         ("anchor_tick", "<i8"),
-        # These follow from the above and the tick.
+        # These are worked out as each tick begins, or at once if `fire` is 0.
         ("learned", "<f8"),
         ("fire", "<f8"),
         ("keep", "<f8"),
@@ -53,8 +58,10 @@ def configure(threshold: Rows, detector: DetectorSettings, alerts: AlertSettings
     threshold["fixed"] = 0 if alerts.threshold == "auto" else alerts.threshold
     threshold["floor"] = _floor(detector)
     threshold["sensitivity"] = alerts.sensitivity
+    threshold["by_paper"] = detector.scoring == "paper"
     threshold["fade"] = tick_ms / _DAY_MS
     threshold["rank"] = max(RANK_IN_STREAM // detector.shards, LEAST_RANK)
+    threshold["fire"] = 0
 
 
 def relearn(threshold: Rows, tick: int) -> None:
@@ -67,9 +74,9 @@ def _floor(settings: DetectorSettings) -> float:
     """The score of an event too small to be worth an alert on any network."""
     alpha, beta, gamma = settings.alpha, settings.beta, settings.gamma
     if settings.scoring == "paper":
-        power = alpha * math.log(1000) + (beta + gamma) * math.log(30)
+        power = alpha * math.log(1000) + (beta + gamma) * math.log(10)
     else:
-        power = max(alpha * math.log(FLOOR), beta * math.log(20), gamma * math.log(300))
+        power = max(alpha, beta, 2 * gamma) * math.log(FLOOR)
     return round(math.exp(min(power, math.log(sys.float_info.max) - 10)), 6) + (0 if power else 1)
 
 
@@ -80,9 +87,13 @@ def enter_tick(threshold: Any, tick: int) -> None:
         threshold.watch = WATCH_SHARE * threshold.fixed
         threshold.learned = 0
         return
+    youth = max(YOUTH_TICKS / max(tick - threshold.warm_until + WARMUP_TICKS, 1), 1.0)
     power = threshold.levels[threshold.rank - 1] - threshold.fade * tick
+    power += math.log2(MARGIN) + (YOUTH_POWER * math.log2(youth) if youth > 1 else 0)
     power = min(power, threshold.anchor + RISE * (tick - threshold.anchor_tick), 1000)
-    threshold.learned = max(threshold.floor, 2.0**power) if power > -1000 else threshold.floor
+    threshold.learned = threshold.floor
+    if power > 0:
+        threshold.learned = max(threshold.floor, PULL * threshold.floor + 2.0**power)
     score = threshold.learned / threshold.sensitivity
     threshold.fire = score if tick > threshold.warm_until else np.inf
     threshold.keep = KEEP_SHARE * score
@@ -91,7 +102,7 @@ def enter_tick(threshold: Any, tick: int) -> None:
 
 @inlined
 def add_sample(threshold: Any, key: np.uint64, score: float, tick: int) -> None:
-    level = math.log2(score) + math.log2(MARGIN) + threshold.fade * tick
+    level = math.log2(score) + threshold.fade * tick
     place = _place_of(threshold, key)
     if level <= threshold.levels[place]:
         return

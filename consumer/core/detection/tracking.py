@@ -29,6 +29,10 @@ WATCH_TICKS = 2
 # An alert that comes back a second time within this many ticks waits that pause out, so it stops flapping.
 RELAPSE_TICKS = 90
 LEAP = 4.0  # A watched score that grows this many times in a tick is a new episode.
+LEAST_BURST = 0.5  # Below this there are no more flows than usual.
+LEAST_BURST_BY_PAPER = (
+    15.0  # The paper's score is high for any busy host, so a learned threshold asks for more.
+)
 _NOBODY = np.uint64(0)
 
 
@@ -50,33 +54,28 @@ def track(
     Returns the records done. A subject that is FIRING belongs to the last of them.
     """
     table, threshold = tables[0], thresholds[0]
-    enter_tick(threshold, table.tick)
     for index in range(begin, len(ticks) + 1):
         tick = ticks[index] if index < len(ticks) else until
-        while table.tick < tick and not table.news:
-            _pass_time(table, threshold, subjects, tick)
+        while (table.tick < tick and not table.news) or not threshold.fire:
+            if threshold.fire:
+                _pass_time(table, threshold, subjects, tick)
+            enter_tick(threshold, table.tick)
         if table.news or index == len(ticks):
             return index
-        edge = blame[EDGE, index]
-        source, destination = (
-            (blame[SOURCE, index], blame[DESTINATION, index]) if len(blame) > 1 else (0.0, 0.0)
-        )
-        if not table.size and max(edge, source, destination) < threshold.watch:
+        scores = _scores(threshold, blame, readings, index)
+        if not table.size and max(scores) < threshold.watch:
             continue
         row, covered = rows[index], False
         for scope in range(len(blame) - 1, -1, -1):
             if not row.role & (flows.SOURCE if scope == SOURCE else flows.DESTINATION):
                 continue
-            src, dst = (
-                _NOBODY if scope == DESTINATION else row.src_key,
-                _NOBODY if scope == SOURCE else row.dst_key,
-            )
-            key, score = subject_key(scope, src, dst), blame[scope, index]
+            src = _NOBODY if scope == DESTINATION else row.src_key
+            key, score = subject_key(scope, src, _NOBODY if scope == SOURCE else row.dst_key), scores[scope]
             place = find(table, subjects, key)
             is_open = place >= 0 and subjects[place].state == OPEN
             if scope == DESTINATION and is_open:
-                score, covered = max(score, edge), True
-            elif scope == EDGE and not is_open and (covered or edge < max(source, destination)):
+                score, covered = max(score, scores[EDGE]), True
+            elif scope == EDGE and not is_open and (covered or score < max(scores)):
                 score = 0.0
             if place < 0 and score >= threshold.watch:
                 place = _admit(table, threshold, subjects, key, scope, score)
@@ -86,6 +85,25 @@ def track(
                     _judge(subjects[place], table, threshold, row, readings, index, score)
                 covered |= scope == DESTINATION and subjects[place].state == FIRING
     return len(ticks)
+
+
+@inlined
+def _scores(threshold: Any, blame: Floats, readings: Readings, index: int) -> tuple[float, float, float]:
+    """Of the edge, the source and the destination, less those that make no case for an alert."""
+    edge, source, destination = blame[EDGE, index], 0.0, 0.0
+    least = 0.0 if threshold.by_paper and threshold.fixed else LEAST_BURST
+    for node in range(SOURCE, len(blame)):
+        score = blame[node, index]
+        if score >= threshold.watch and readings[node, BURST, index] < least:
+            # Rhythm belongs to edges, or one beacon would raise three alerts.
+            if 2 * readings[EDGE, CURRENT, index] > readings[node, CURRENT, index]:
+                edge = max(edge, score)
+            score = 0.0
+        source, destination = (score, 0.0) if node == SOURCE else (source, score)
+    if readings[EDGE, BURST, index] < least:
+        # Rhythm alone may fire an alert, but is not watched and keeps none open below the threshold.
+        edge = 0.0 if edge < threshold.fire or threshold.by_paper else edge
+    return edge, source, destination
 
 
 @inlined
@@ -101,7 +119,6 @@ def _pass_time(table: Any, threshold: Any, subjects: Rows, until: int) -> None:
             table.news += 1
     table.tick = table.tick + 1 if table.size else until
     table_of.drop_expired(table, subjects)
-    enter_tick(threshold, table.tick)
 
 
 @inlined
@@ -170,13 +187,13 @@ def _judge(
     subject: Any, table: Any, threshold: Any, row: Any, readings: Readings, index: int, score: float
 ) -> None:
     if subject.state == WATCHED:
-        if score < threshold.fire:
+        scope, needs_burst = subject.scope, threshold.by_paper and not threshold.fixed
+        if score < threshold.fire or (needs_burst and readings[scope, BURST, index] < LEAST_BURST_BY_PAPER):
             return
         if table.open >= table_of.MOST_OPEN:
             table.overflowed += not subject.turned_away
             subject.turned_away = True
             return
-        scope = subject.scope
         subject.rhythm = (
             readings[scope, WIDTH, index] + readings[scope, GAP, index] > readings[scope, BURST, index]
             and readings[scope, CURRENT, index] < 2 * readings[scope, EXPECTED, index]
