@@ -132,14 +132,15 @@ class Cutter:
     def _quoted_row_end(self, position: int, line_end: int, table: Table) -> int:
         """A quoted cell may hold line breaks, but a stray quote must not swallow the rows after it."""
         end = line_end
+        if table.fits(self.data[position : end - 1]):
+            return end
         for _ in range(_QUOTED_ROW_LINES):
             self._await_line(position, end)
             start, end = end, self.data.find(b"\n", end, position + RECORD_BYTES) + 1
             if not end:
                 break
             if self.data.count(b'"', start, end) % 2:
-                row = self.data[position : end - 1].decode(errors="surrogateescape")
-                return end if table.fits(row) else line_end
+                return end if table.fits(self.data[position : end - 1]) else line_end
         return line_end
 
     def _bad(self, problem: Problem, start: int, end: int) -> Piece:

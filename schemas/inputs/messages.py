@@ -16,7 +16,7 @@ from schemas.inputs.dates import find_date_order
 from schemas.inputs.decoded import Decoded
 from schemas.inputs.dialect import Dialect
 from schemas.inputs.encodings import Transcoder, marked_encoding, refuse_foreign
-from schemas.inputs.fast.batches import FastBatch
+from schemas.inputs.fast.batches import Batch, FastBatch
 from schemas.inputs.options import InputOptions
 from schemas.inputs.preface import PREFIX, apply_settings, read_verdict, split_preface
 from schemas.inputs.problems import Problem
@@ -47,7 +47,7 @@ class MessageReader:
         """`kafka_time(i)` is message i's timestamp in ms. The caller passes what was not consumed again."""
         out, self._unpacked = Collector(), 0
         fast = self._dialect.fast if self._dialect.options.encoding == "utf-8" else None
-        batch = FastBatch(self._dialect, fast, values, offsets, kafka_time) if fast else None
+        batch = FastBatch(self._dialect, fast, Batch(values, offsets, kafka_time)) if fast else None
         index = 0
         while index < len(values):
             index, position, item = batch.read(index, out) if batch else (index, 0, 0)

@@ -61,6 +61,7 @@ class Table:
         self.width = len(names)
         self.index = Columns(names).index
         self._named = max((index + 1 for index, name in enumerate(names) if name.strip()), default=0)
+        names = [name.replace("\n", " ") for name in names]  # For `header`, which is one line.
         if self.quoting:
             names = [
                 '"' + name.replace('"', '""') + '"' if {delimiter, '"'} & {*name} else name for name in names
@@ -80,8 +81,8 @@ class Table:
             raise Problem("malformed", f"the row has {len(cells)} columns, where {self._named} are expected")
         return partial(self.cell, cells)
 
-    def fits(self, line: str) -> bool:
-        return len(_cells(line, self.delimiter)) == self.width
+    def fits(self, text: bytes) -> bool:
+        return len(_cells(text.decode(errors="surrogateescape"), self.delimiter)) >= max(self._named, 1)
 
     def cell(self, cells: list[str], field: str) -> str:
         index = self.index(field)

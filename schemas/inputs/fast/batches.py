@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import takewhile
+from typing import NamedTuple
 
 import orjson
 
@@ -17,24 +18,21 @@ from schemas.inputs.fast.path import FastPath, Messages
 from schemas.inputs.limits import NESTING
 from schemas.inputs.tables import Table
 
-KafkaTime = Callable[[int], int | None]
+
+class Batch(NamedTuple):
+    values: list[bytes | None]
+    offsets: Ints
+    kafka_time: Callable[[int], int | None]
 
 
 class _Plain:
     """Messages that are JSON lines, or one row each in a default layout."""
 
-    def __init__(
-        self,
-        dialect: Dialect,
-        fast: FastPath,
-        values: list[bytes | None],
-        offsets: Ints,
-        kafka_time: KafkaTime,
-    ) -> None:
+    def __init__(self, dialect: Dialect, fast: FastPath, batch: Batch) -> None:
         self._fast = fast
-        self._messages = Messages(values, offsets, kafka_time)
-        self._run_of_rows = partial(dialect.tables.run_of_rows, values)
-        self._count = len(values)
+        self._messages = Messages(*batch)
+        self._run_of_rows = partial(dialect.tables.run_of_rows, batch.values)
+        self._count = len(batch.values)
         self._table: Table | None = None
         self._rows_end = 0
 
@@ -50,17 +48,11 @@ class _Plain:
 class FastBatch:
     """Protobuf and wrapped lines are first turned into plain ones, a run of them at a time."""
 
-    def __init__(
-        self,
-        dialect: Dialect,
-        fast: FastPath,
-        values: list[bytes | None],
-        offsets: Ints,
-        kafka_time: KafkaTime,
-    ) -> None:
-        self._dialect, self._values, self._offsets, self._kafka_time = dialect, values, offsets, kafka_time
+    def __init__(self, dialect: Dialect, fast: FastPath, batch: Batch) -> None:
+        self._dialect = dialect
+        self._values, self._offsets, self._kafka_time = batch
         self._make_plain = partial(_Plain, dialect, fast)
-        self._plain = self._make_plain(values, offsets, kafka_time)
+        self._plain = self._make_plain(batch)
         self._unwrapped = self._plain
         self._run = range(0)
 
@@ -77,7 +69,7 @@ class FastBatch:
         self._run = range(start, start + len(lines))
         if lines:
             offsets = self._offsets[start : self._run.stop]
-            self._unwrapped = self._make_plain(lines, offsets, lambda index: self._kafka_time(start + index))
+            self._unwrapped = self._make_plain(Batch(lines, offsets, lambda at: self._kafka_time(start + at)))
         return bool(lines)
 
     def _plain_line(self, index: int) -> bytes | None:
