@@ -38,7 +38,7 @@ def run(args: Namespace, settings: Settings) -> int:
             playing.result()
             show.print_the_rest()
     narrate(
-        f"scored {totals['scored']:,} flows and raised {totals['alerts_firing']} alerts. "
+        f"done. Flows scored: {totals['scored']:,}. Alerts: {totals['alerts_firing']}. "
         "To try your own flow log: isconna score FILE"
     )
     return 0
