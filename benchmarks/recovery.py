@@ -1,7 +1,7 @@
 """Time to recover, at default settings: `python -m benchmarks.recovery darpa.csv.gz`.
 
 A worker is killed with -9 under live load, after more and more of the data set has passed. Each row gives
-the time from the kill until every shard has committed again, and the part of it spent on restoring the shards.
+the time from the kill until every shard has committed again, and the part of it spent on restoring.
 """
 
 import argparse

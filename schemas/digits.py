@@ -1,6 +1,6 @@
 """Writes numbers into a byte buffer as JSON, inside kernels.
 
-Each function returns the next position. It may scribble on LONGEST_NUMBER bytes, whatever the number's length.
+Each function returns the next position. It may scribble on LONGEST_NUMBER bytes, even for a short number.
 """
 
 import numpy as np

@@ -13,6 +13,7 @@ class Bookmark:
     time: int = UNKNOWN
     watermark: int = 0
     lateness: int = 0
+    lateness_is_set: bool = False  # By a setting, which may be gone at the next start.
     wrong_by: int = 0
     idle_seconds: float = 0
     next_time: int = UNKNOWN  # Where it goes on: `time`, or the jump that it waits at.

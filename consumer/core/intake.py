@@ -33,7 +33,8 @@ class Intake:
         self._fixed_lateness = (
             None if settings.lateness_seconds is None else round(settings.lateness_seconds * 1000)
         )
-        self._clock = Clock(bookmark.time, bookmark.watermark, bookmark.lateness, bookmark.wrong_by)
+        lateness = self._fixed_lateness or (0 if bookmark.lateness_is_set else bookmark.lateness)
+        self._clock = Clock(bookmark.time, bookmark.watermark, lateness, bookmark.wrong_by)
         self._format_idle_seconds = bookmark.idle_seconds
         self._parts: list[Flows] = []
         self._arrivals: deque[tuple[float, int]] = deque()  # When, and how many flows.
@@ -140,6 +141,7 @@ class Intake:
             time=clock.time,
             watermark=clock.watermark,
             lateness=clock.lateness,
+            lateness_is_set=self._fixed_lateness is not None,
             wrong_by=clock.wrong_by,
             idle_seconds=self._format_idle_seconds,
             next_time=next_time,

@@ -55,7 +55,7 @@ class Feed:
             self.open(partition, self.positions[partition])
 
     def take(self, at_once: int, most_messages: int, most_bytes: int) -> Iterator[tuple[int, Delivery]]:
-        """What has been fetched, piece by piece and without waiting. The last `at_once` may pass the limits."""
+        """What has been fetched, piece by piece and without waiting. The last piece may pass the limits."""
         while most_messages > 0 and most_bytes > 0 and (messages := self._consumer.consume(at_once, 0)):
             most_messages -= len(messages)
             for partition, group in groupby(messages, Message.partition):
