@@ -3,8 +3,8 @@
 import numpy as np
 
 from sketches import calibrated
-from sketches.calibrated import READINGS, Readings
 from sketches.calibrated_cell import RECENT_TICKS
+from sketches.calibrated_parts import BLOCK, READINGS, Readings
 from sketches.checks import Ticks
 from sketches.hashing import Keys
 from sketches.isconna import Isconna
@@ -15,13 +15,13 @@ _SAMPLED_CELLS = 512
 
 class Examiner(Isconna):
     def examine(self, src: Keys, dst: Keys, ticks: Ticks, epoch_ms: Ticks) -> tuple[Floats, Readings]:
-        """As `score`, for columns known to be right: its four results, and each sketch's readings.
+        """As `score`, for columns known to be right: its four results, and readings by block and sketch.
 
         The time of day comes from `epoch_ms`, so ticks need not keep step with the clock.
         """
         state = self._state
         results = np.empty((4, len(ticks)))
-        readings = np.empty((len(state.cells), READINGS, len(ticks)), np.float32)
+        readings = np.empty((-(-len(ticks) // BLOCK), len(state.cells)), READINGS)
         if len(ticks):
             calibrated.examine(state, src, dst, ticks, epoch_ms, 0.001, results, readings)
             state.tick = int(ticks[-1])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketches import calibrated, checks, paper, saving
+from sketches import calibrated, calibrated_cell, checks, paper, saving
 from sketches.checks import Ticks
 from sketches.hashing import Keys, make_salts
 from sketches.state import Floats, State, empty_cells
@@ -19,7 +19,10 @@ class Scoring(NamedTuple):
     run: Callable[[State, Keys, Keys, Ticks, Floats], None]
 
 
-SCORINGS = {"paper": Scoring(paper.CELL, paper.run), "calibrated": Scoring(calibrated.CELL, calibrated.run)}
+SCORINGS = {
+    "paper": Scoring(paper.CELL, paper.run),
+    "calibrated": Scoring(calibrated_cell.CELL, calibrated.run),
+}
 SKETCHES = {"eo": 1, "en": 3}
 _PARAMETERS = ("variant", "scoring", "rows", "cols", "zeta", "alpha", "beta", "gamma", "seed")
 

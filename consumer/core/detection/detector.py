@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consumer.core.detection import threshold
-from consumer.core.detection.evidence import WEIGHTS, Scorer
+from consumer.core.detection.scorer import WEIGHTS, Scorer
 from consumer.core.detection.ignore import IgnoreList
 from consumer.core.detection.incidents import Incidents
 from consumer.settings.detection import AlertSettings, DetectorSettings
@@ -23,7 +23,7 @@ from sketches.jit import kernel
 
 VERSION = 1
 TOO_FULL = 0.5
-_CHUNK = 8000  # Few enough records that their evidence stays in the processor's cache.
+_CHUNK = 4096  # Few enough records that their readings stay in the processor's cache.
 _HEAD = struct.Struct("<II")  # The version and the number of parts, whose sizes follow.
 
 
@@ -57,13 +57,13 @@ class Detector:
         alerts: list[Alert] = []
         for begin in range(0, len(flows), _CHUNK):
             part, part_ticks = flows.slice(begin, begin + _CHUNK), ticks[begin : begin + _CHUNK]
-            evidence = self._scorer.examine(part.rows, part_ticks)
-            scored = _gather_own(part.rows, evidence.results, scores, scored)
+            results, readings = self._scorer.examine(part.rows, part_ticks)
+            scored = _gather_own(part.rows, results, scores, scored)
             if self._filtered:
                 kept = np.flatnonzero(~self._ignored.covers(part))
                 part, part_ticks = part.take(kept), part_ticks[kept]
-                evidence = self._filtered.examine(part.rows, part_ticks)
-            alerts += self._incidents.follow(part, part_ticks, evidence)
+                _, readings = self._filtered.examine(part.rows, part_ticks)
+            alerts += self._incidents.follow(part, part_ticks, readings)
         if now_tick > self._incidents.tick:
             alerts += self._incidents.wait(now_tick)
         return scores[:scored], alerts

@@ -6,18 +6,17 @@ import numpy as np
 import orjson
 
 from consumer.core.detection import subjects, threshold
-from consumer.core.detection.evidence import Evidence
 from consumer.core.detection.subjects import FIRING, OPEN, RESOLVING, WATCHED
 from consumer.core.detection.tracking import RELAPSE_TICKS, track
 from consumer.core.detection.wording import make_alert
 from schemas.alert import Alert
 from schemas.flows import Flows, Ints
+from sketches.calibrated_parts import READINGS, Readings
 from sketches.hashing import DESTINATION, SOURCE
 
 Nodes = tuple[str | None, str | None]
 
-_NO_FLOWS, _NO_TICKS = Flows.empty(), np.zeros(0, np.int64)
-_NO_EVIDENCE = Evidence(np.zeros((4, 0)), np.zeros((1, 0)), np.zeros((1, 1, 0), np.float32))
+_NO_RECORDS = Flows.empty(), np.zeros(0, np.int64), np.zeros((0, 1), READINGS)
 
 
 class Incidents:
@@ -42,14 +41,12 @@ class Incidents:
     def overflowed(self) -> int:
         return int(self._table["overflowed"])
 
-    def follow(self, flows: Flows, ticks: Ints, evidence: Evidence, until: int = 0) -> list[Alert]:
+    def follow(self, flows: Flows, ticks: Ints, readings: Readings, until: int = 0) -> list[Alert]:
         alerts: list[Alert] = []
         state = self._tables, self.threshold, self._subjects
         done = 0
         while True:
-            done = track(
-                *state, flows.rows, flows.text, ticks, evidence.blame, evidence.readings, done, until
-            )
+            done = track(*state, flows.rows, flows.text, ticks, readings, done, until)
             if not self._table["news"]:
                 return alerts
             self._table["news"] = 0
@@ -57,7 +54,7 @@ class Incidents:
             alerts += self._resolve(self._places(RESOLVING))
 
     def wait(self, until: int) -> list[Alert]:
-        return self.follow(_NO_FLOWS, _NO_TICKS, _NO_EVIDENCE, until)
+        return self.follow(*_NO_RECORDS, until)
 
     def dismiss(self, is_ignored: Callable[[str], bool]) -> list[Alert]:
         """Resolve the alerts that name an ignored node."""
@@ -70,7 +67,7 @@ class Incidents:
         self._subjects["hot_tick"][self._places(WATCHED)] = 0
 
     def _places(self, state: int) -> list[int]:
-        return np.flatnonzero(self._subjects["state"][: self._table["size"]] == state).tolist()  # type: ignore[no-any-return]
+        return np.flatnonzero(self._subjects["state"][: self._table["size"]] == state).tolist()
 
     def _fire(self, place: int, flows: Flows, index: int) -> Alert:
         subject = self._subjects[place]

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from schemas.flows import Bytes, Rows, copy_text
-from schemas.jit import inlined
+from sketches.hashing import SOURCE
+from sketches.jit import helper
 
 MOST_OPEN = 1000
 MOST_WATCHED = 1024
@@ -68,14 +69,14 @@ TABLE = np.dtype(
 )
 
 
-@inlined
+@helper
 def subject_key(scope: int, src: np.uint64, dst: np.uint64) -> np.uint64:
     """Pass 0 for the node that the scope lacks."""
     mixed = (src + np.uint64(scope)) * np.uint64(0x9E3779B97F4A7C15)
     return ((mixed ^ (mixed >> np.uint64(32))) + dst) * np.uint64(0xD6E8FEB86659FD93)
 
 
-@inlined
+@helper
 def _probe(table: Any, subjects: Rows, key: np.uint64) -> int:
     """The index's entry for the key, or the free one where it belongs."""
     entry = np.int64(key >> np.uint64(40)) & (INDEX_SIZE - 1)
@@ -84,15 +85,21 @@ def _probe(table: Any, subjects: Rows, key: np.uint64) -> int:
     return int(entry)
 
 
-@inlined
+@helper
 def find(table: Any, subjects: Rows, key: np.uint64) -> int:
     """The subject's place, or -1."""
     return int(table.index[_probe(table, subjects, key)] - 1)
 
 
-@inlined
-def add(table: Any, subjects: Rows, key: np.uint64, scope: int) -> int:
+@helper
+def admit(table: Any, subjects: Rows, key: np.uint64, scope: int, crosses: bool) -> int:
+    """The new subject's place, or -1. Half of the room is kept for those that cross the threshold."""
     place: int = table.size
+    if place >= (CAPACITY if crosses else MOST_WATCHED):
+        if crosses and key != table.last_without_room:
+            table.overflowed += 1
+            table.last_without_room = key
+        return -1
     subjects[place] = subjects[CAPACITY]  # One more than can be used, which stays blank.
     subjects[place].key, subjects[place].scope = key, scope
     table.size += 1
@@ -100,7 +107,7 @@ def add(table: Any, subjects: Rows, key: np.uint64, scope: int) -> int:
     return place
 
 
-@inlined
+@helper
 def drop_expired(table: Any, subjects: Rows) -> None:
     before = table.size
     for place in range(before - 1, -1, -1):
@@ -114,9 +121,12 @@ def drop_expired(table: Any, subjects: Rows) -> None:
             table.index[_probe(table, subjects, subjects[place].key)] = place + 1
 
 
-@inlined
-def count_peer(subject: Any, key: np.uint64, rank: float, text: Bytes, start: int, size: int) -> None:
+@helper
+def count_peer(subject: Any, row: Any, text: Bytes, rank: float) -> None:
     """Count a flow with a peer, which takes the place of the lowest in rank if it is higher."""
+    key, start, size = row.src_key, int(np.int64(row.start)), int(np.int64(row.src_size))
+    if subject.scope == SOURCE:
+        key, start, size = row.dst_key, start + size, int(np.int64(row.dst_size))
     lowest = 0
     for place in range(PEERS):
         if not subject.peer_flows[place]:

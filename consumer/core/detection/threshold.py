@@ -6,14 +6,13 @@ Samples fade by half in a day. Levels are kept as log2(score) + fade * tick, whi
 """
 
 import math
-import sys
 from typing import Any
 
 import numpy as np
 
 from consumer.settings.detection import AlertSettings, DetectorSettings
 from schemas.flows import Rows
-from schemas.jit import inlined
+from sketches.jit import helper
 
 WARMUP_TICKS = 10
 FLOOR = 22.0  # Just over what width or gap can score alone, at the default weights.
@@ -31,6 +30,7 @@ KEEP_SHARE = 0.33  # Of a learned threshold. An alert stays open down to here.
 _SAMPLES = 2 * RANK_IN_STREAM
 _DAY_MS = 86_400_000
 _NO_LEVEL = -1e18
+_HIGHEST_FLOOR = math.log(1e30)  # Scores are judged in single precision.
 
 THRESHOLD = np.dtype(
     [
@@ -77,10 +77,10 @@ def _floor(settings: DetectorSettings) -> float:
         power = alpha * math.log(1000) + (beta + gamma) * math.log(10)
     else:
         power = max(alpha, beta, 2 * gamma) * math.log(FLOOR)
-    return round(math.exp(min(power, math.log(sys.float_info.max) - 10)), 6) + (0 if power else 1)
+    return round(math.exp(min(power, _HIGHEST_FLOOR)), 6) + (0 if power else 1)
 
 
-@inlined
+@helper
 def enter_tick(threshold: Any, tick: int) -> None:
     if threshold.fixed:
         threshold.fire = threshold.keep = threshold.fixed
@@ -100,7 +100,7 @@ def enter_tick(threshold: Any, tick: int) -> None:
     threshold.watch = WATCH_SHARE * min(score, threshold.learned)
 
 
-@inlined
+@helper
 def add_sample(threshold: Any, key: np.uint64, score: float, tick: int) -> None:
     level = math.log2(score) + threshold.fade * tick
     place = _place_of(threshold, key)
@@ -117,7 +117,7 @@ def add_sample(threshold: Any, key: np.uint64, score: float, tick: int) -> None:
         threshold.anchor, threshold.anchor_tick = math.log2(threshold.learned), tick
 
 
-@inlined
+@helper
 def strike_out(threshold: Any, key: np.uint64) -> None:
     for place in range(_place_of(threshold, key), _SAMPLES - 1):
         threshold.keys[place], threshold.levels[place] = (
@@ -127,7 +127,7 @@ def strike_out(threshold: Any, key: np.uint64) -> None:
     threshold.keys[_SAMPLES - 1], threshold.levels[_SAMPLES - 1] = 0, _NO_LEVEL
 
 
-@inlined
+@helper
 def _place_of(threshold: Any, key: np.uint64) -> int:
     """Of the key's sample, or else of the lowest."""
     place = 0

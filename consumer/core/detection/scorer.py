@@ -1,27 +1,21 @@
 """Scores records, and says how much each one's edge, source and destination are to blame."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
+from consumer.core.detection.tracking import current
 from consumer.settings.detection import DetectorSettings
 from schemas.flows import Ints, Rows
-from schemas.jit import compiled
 from sketches import Isconna
-from sketches.calibrated import BURST, CURRENT, EXPECTED, SCORE, Readings
 from sketches.calibrated_examiner import Examiner
-from sketches.hashing import DESTINATION, EDGE, SOURCE, Keys
-from sketches.maths import multiply_by_power
+from sketches.calibrated_parts import BLOCK, LARGEST, Readings
+from sketches.hashing import EDGE, SOURCE, Keys
+from sketches.jit import kernel
 from sketches.state import Floats
 
 WEIGHTS = ("zeta", "alpha", "beta", "gamma")
-
-
-class Evidence(NamedTuple):
-    results: Floats  # Rows of score, burst, width and gap.
-    blame: Floats  # A row of scores for each sketch.
-    readings: Readings
 
 
 class Scorer:
@@ -50,27 +44,24 @@ class Scorer:
             for name in WEIGHTS:
                 setattr(sketch, name, getattr(settings, name))
 
-    def examine(self, rows: Rows, ticks: Ints) -> Evidence:
+    def examine(self, rows: Rows, ticks: Ints) -> tuple[Floats, Readings]:
+        """Rows of score, burst, width and gap, and the readings in which each sketch has its own score."""
         src, dst, at = (np.ascontiguousarray(rows[name]) for name in ("src_key", "dst_key", "at"))
         results, readings = self.examiner.examine(src, dst, ticks, at)
-        if self._paper:
-            return self._by_paper(src, dst, ticks, readings)
-        return Evidence(results, readings[:, SCORE].astype(np.float64, order="C"), readings)
+        return self._by_paper(src, dst, ticks, readings) if self._paper else results, readings
 
-    def _by_paper(self, src: Keys, dst: Keys, ticks: Ints, readings: Readings) -> Evidence:
+    def _by_paper(self, src: Keys, dst: Keys, ticks: Ints, readings: Readings) -> Floats:
         keys = zip(self._paper, (src, src, dst), (dst, src, dst), strict=False)
         scores = [sketch.score(one, other, ticks) for sketch, one, other in keys]
         parts = np.array([(one.score, one.burst, one.width, one.gap) for one in scores])
-        results, blame = parts.max(axis=0), parts[:, 0].copy()
-        if len(scores) > 1:
-            _share_out(
-                parts,
-                (self.examiner.alpha, self.examiner.beta, self.examiner.gamma),
-                readings,
-                results,
-                blame,
-            )
-        return Evidence(results, blame, readings)
+        results: Floats = parts.max(axis=0)
+        results[0] = 1
+        with np.errstate(over="ignore"):
+            for part, name in enumerate(WEIGHTS[1:], 1):
+                factor = np.nan_to_num(results[part] ** getattr(self.examiner, name))
+                results[0] = np.nan_to_num(results[0] * factor)
+        _share_out(parts, results[0], readings)
+        return results
 
     def to_parts(self) -> list[bytes]:
         return [sketch.to_bytes() for sketch in (self.examiner, *self._paper)]
@@ -80,32 +71,25 @@ class Scorer:
         return cls(Examiner.from_bytes(parts[0]), [Isconna.from_bytes(part) for part in parts[1:]])
 
 
-@compiled
-def _share_out(
-    parts: Floats, weights: tuple[float, float, float], readings: Readings, results: Floats, blame: Floats
-) -> None:
+@kernel
+def _share_out(parts: Floats, scores: Floats, readings: Readings) -> None:
     """The paper's score mixes the sketches. Blame the highest for it, and an edge for a node it makes up."""
-    results[0] = 1
-    for part, weight in enumerate(weights):
-        multiply_by_power(results[0], results[1 + part], weight)
-    for index in range(results.shape[1]):
-        highest = EDGE
-        for node in (SOURCE, DESTINATION):
-            if (parts[node, 0, index], parts[node, 1, index]) > (
-                parts[highest, 0, index],
-                parts[highest, 1, index],
-            ):
-                highest = node
-        blame[highest, index] = results[0, index]
-        edge = readings[EDGE, :, index]
-        for node in (SOURCE, DESTINATION):
-            reading = readings[node, :, index]
-            if reading[CURRENT] > 1.5 * reading[EXPECTED]:
-                excess = reading[CURRENT] - reading[EXPECTED]
-                mine, anyones = 2 * (edge[CURRENT] - edge[EXPECTED]) > excess, reading[BURST] == 0
+    for index in range(len(scores)):
+        block, i, highest = readings[index // BLOCK], index % BLOCK, EDGE
+        for sketch in range(len(block)):
+            own, best = parts[sketch, :, index], parts[highest, :, index]
+            highest = sketch if own[0] > best[0] or (own[0] == best[0] and own[1] > best[1]) else highest
+            block[sketch].score[i] = min(own[0], LARGEST)
+        block[highest].score[i] = min(scores[index], LARGEST)
+        edge = block[EDGE]
+        for sketch in range(SOURCE, len(block)):
+            node = block[sketch]
+            if current(node, i) > 1.5 * node.expected[i]:
+                this_edge = 2 * (current(edge, i) - edge.expected[i]) > current(node, i) - node.expected[i]
+                some_edge = 2 * node.top[i] > current(node, i) - node.expected[i]
             else:
-                mine = anyones = 2 * edge[CURRENT] > reading[CURRENT]
-            if mine:
-                blame[EDGE, index] = max(blame[EDGE, index], blame[node, index])
-            if mine or anyones:
-                blame[node, index] = 0
+                this_edge = some_edge = 2 * current(edge, i) > current(node, i)
+            if this_edge:
+                edge.score[i] = max(edge.score[i], node.score[i])
+            if this_edge or some_edge:
+                node.score[i] = 0
