@@ -22,6 +22,8 @@ _AFTER_OBJECT = re.compile(rb"[ \t]*+(?:\n|(?=\{)|\Z)")
 _SCALAR = re.compile(rb'(?:"(?:[^"\\\n]++|\\.)*+"|[-+.\w]++)(?=[ \t]*+[,\]\n])')
 _COMMAS = re.compile(rb",[\s,]*+")
 _KEY = rb'[ \t]*+"[^"\n]*+"[ \t]*+:'
+# Keys, and lines indented as far as the first key, up to a closing brace.
+_INDENTED_MEMBERS = re.compile(rb"(?=([ \t]++)?%b)(?:(?:\1|%b)[^\n]*+\n)*+(?:[ \t]*+\})?" % (_KEY, _KEY))
 
 
 class Piece(NamedTuple):
@@ -55,19 +57,19 @@ class Cutter:
         if first == len(data):
             return Piece("punctuation", first)
         if self.closers:
-            return self._in_array(position, first)
+            return self._in_array(first)
         if not (_JSON_IN_TABLE if table else _JSON).match(data, first):
             return self._line(position, table)
         if opening := _ARRAY.match(data, first):
             self._await(first, opening.end())
             self.closers = b"]"
             return Piece("empty" if data.startswith(b"]", opening.end()) else "punctuation", first + 1)
-        return self._json(position, first)
+        return self._json(first)
 
-    def _in_array(self, position: int, first: int) -> Piece:
+    def _in_array(self, first: int) -> Piece:
         data = self.data
         if data.startswith((b"{", b"["), first):
-            return self._json(position, first)
+            return self._json(first)
         if data.startswith(b",", first):
             return Piece("punctuation", _end_of(_COMMAS, data, first))
         if data[first] == self.closers[0]:
@@ -78,7 +80,7 @@ class Cutter:
             end, self.damaged = self._finish_line(first), True
         return self._bad(Problem("malformed", "a member of the array is not a JSON object"), first, end)
 
-    def _json(self, position: int, first: int) -> Piece:
+    def _json(self, first: int) -> Piece:
         data = self.data
         outcome, end = json_text.measure(data, first)
         self._await(first, end)
@@ -99,15 +101,14 @@ class Cutter:
                 # Lines that were cut short can look like one object, with good lines between them.
                 if self.closers and b"\n" not in text:
                     return self._bad(problem, first, end)
-        return self._bad_json(outcome, first, indent=min(first - position, 64))
+        return self._bad_json(outcome, first)
 
-    def _bad_json(self, outcome: int, first: int, indent: int) -> Piece:
+    def _bad_json(self, outcome: int, first: int) -> Piece:
         """The rest of the line and, if the object is an indented one, its other lines."""
         data = self.data
         line_end = data.find(b"\n", first) + 1
         if line_end:
-            rest = rb"(?=%b)(?:(?:[ \t]{%d}|%b)[^\n]*+\n)*+(?:[ \t]*+\})?" % (_KEY, indent + 1, _KEY)
-            end = _end_of(re.compile(rest), data, line_end)
+            end = _end_of(_INDENTED_MEMBERS, data, line_end)
             self._await_line(first, end)
         else:
             end = self._finish_line(first)

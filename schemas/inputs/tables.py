@@ -63,9 +63,7 @@ class Table:
         self._named = max((index + 1 for index, name in enumerate(names) if name.strip()), default=0)
         names = [name.replace("\n", " ") for name in names]  # For `header`, which is one line.
         if self.quoting:
-            names = [
-                '"' + name.replace('"', '""') + '"' if {delimiter, '"'} & {*name} else name for name in names
-            ]
+            names = [_quoted(name) if {delimiter, *'"{['} & {*name} else name for name in names]
         self.header = delimiter.join(["#fields", *names] if zeek else names).encode(errors="surrogateescape")
         times = format.time_fields
         self.has_nodes = self._has(format.src) and self._has(format.dst)
@@ -193,6 +191,10 @@ def has_address(line: str) -> bool:
 
 def is_zeek_directive(line: str) -> bool:
     return _ZEEK_DIRECTIVE.match(line) is not None
+
+
+def _quoted(cell: str) -> str:
+    return '"' + cell.replace('"', '""') + '"'
 
 
 def _single_line(value: bytes | None) -> str:

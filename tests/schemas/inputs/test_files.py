@@ -154,6 +154,13 @@ def test_a_broken_indented_object_is_one_reject(read_saved):
         assert (reading.edges, [reject.original for reject in reading.rejects]) == (EDGES, [broken])
 
 
+def test_a_broken_member_of_an_indented_array_costs_only_itself(read_saved):
+    text = orjson.dumps([OBJECTS[0], {"src": "broken", "dst": [1]}, OBJECTS[1]], option=orjson.OPT_INDENT_2)
+    for damage in (b'broken"', b'"broken" {'):
+        reading = read_saved(text.replace(b'"broken"', damage))
+        assert (reading.edges, reading.reasons) == (EDGES, ["malformed"])
+
+
 def test_an_array_that_is_not_closed_is_reported(read_saved):
     reading = read_saved(orjson.dumps(OBJECTS)[:-1])
     assert (reading.edges, reading.reasons) == (EDGES, ["malformed"])
