@@ -29,7 +29,7 @@ def examine(
     """`readings` is indexed by block and sketch. If it has only one block, that is used again and again."""
     sketches, rows, _ = state.cells.shape
     tables = state.cells.reshape(sketches, -1), state.salts, powers_of(state.zeta)
-    clock = time_unit_seconds / 3600, min(state.tick_seconds / 60, 1.0)
+    clock = time_unit_seconds / 3600, min(max(state.tick_seconds / 60, 1e-6), 1.0)
     weights, slots = (state.alpha, state.beta, state.gamma), np.empty(rows * BLOCK, np.uint64)
     _score(*tables, clock, weights, src, dst, ticks, times, results, readings, slots)
 
@@ -71,11 +71,14 @@ def _count(
     clock: Clock, powers: Floats, block: Readings, sketch: int,
 ) -> None:  # fmt: skip
     said, rows = block[sketch], len(slots) // BLOCK
-    tick, pace = 0, Pace(Single(1 / max(1 - powers[1], 1e-6)), Single(clock[1]), ONE, ONE)
+    tick, pace = (
+        0,
+        Pace(Single(1 / max(1 - powers[1], 1e-6)), Single(clock[1]), Single(1 / clock[1]), ONE, ONE),
+    )
     for i in range(len(ticks)):
         if ticks[i] != tick:
             tick, age = ticks[i], said.age[i]
-            pace = Pace(pace.span, pace.tick_minutes, ONE / recent_ticks(age), ONE / age)
+            pace = Pace(pace.span, pace.tick_minutes, pace.ticks_a_minute, ONE / recent_ticks(age), ONE / age)
         excess = _edge_excess(block, sketch, i)
         # The cell with the least in it has suffered least from collisions.
         best, least = slots[i], np.inf

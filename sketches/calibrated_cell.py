@@ -62,6 +62,7 @@ GAP_KEPT = Single(0.8)  # From one tick with records to the next.
 class Pace(NamedTuple):
     span: Single  # The ticks that a decayed count amounts to.
     tick_minutes: Single  # At most 1, so that a baseline grows no faster in a long tick.
+    ticks_a_minute: Single  # Its inverse.
     recent_step: Single  # The weight of this tick in each running share.
     long_step: Single
 
@@ -87,7 +88,7 @@ def advance(cell: Any, tick: int, hour: int, kept: Single, pace: Pace) -> None:
     if cell.tick:
         cell.samples = min(cell.samples + ONE, MEMORY)
         if cell.tick > TRUSTED_TICKS:
-            _learn_volume(cell, count, current, min(pace.tick_minutes * elapsed, LONGEST_GROWTH))
+            _learn_volume(cell, count, current, elapsed, pace)
         else:
             cell.mean, cell.expected = max(cell.mean, count), current
         _learn_rhythm(cell, elapsed)
@@ -105,19 +106,21 @@ def advance(cell: Any, tick: int, hour: int, kept: Single, pace: Pace) -> None:
 
 
 @helper
-def _learn_volume(cell: Any, count: Single, current: Single, minutes: Single) -> None:
+def _learn_volume(cell: Any, count: Single, current: Single, elapsed: Single, pace: Pace) -> None:
     mean, usual, noise = max(cell.mean, LEAST_MEAN), level(cell), cell.noise
     weight = ONE / (cell.samples + PRIOR_SAMPLES)
     excess = max(current - cell.expected, ZERO)
     room = (TRUSTED_NOISE + noise + TRUSTED_WANDER * usual) * (current + cell.expected)
     surprise = TWO * excess * excess / room
-    trust = ONE / (ONE + surprise * surprise)
+    # Short ticks are many, so each may teach less of an attack.
+    trust = ONE / (ONE + surprise * surprise * min(max(surprise, ONE), pace.ticks_a_minute))
     # The time of day explains a count between the mean and its own level, so that is no noise.
     miss = count - min(max(count, mean), usual)
     sample = min(TWO * miss * miss / (count + usual), OUTLIER * noise + NOISE_LEAP)
     cell.noise = max(noise + weight * trust * (sample - noise), Single(1e-6))
     step = weight * (count - mean)
-    cell.mean = mean + min(step, max(step * trust * trust, GROWTH_A_MINUTE * minutes * mean))
+    growth = GROWTH_A_MINUTE * min(elapsed * pace.tick_minutes, LONGEST_GROWTH) * mean
+    cell.mean = mean + min(step, max(step * trust * trust, growth))
 
 
 @helper

@@ -14,6 +14,8 @@ _SAMPLED_CELLS = 512
 
 
 class Examiner(Isconna):
+    _fill = (0, 0), 0.0  # It changes slowly, so it is measured once a tick.
+
     def examine(self, src: Keys, dst: Keys, ticks: Ticks, epoch_ms: Ticks) -> tuple[Floats, Readings]:
         """As `score`, for columns known to be right: its four results, and readings by block and sketch.
 
@@ -29,6 +31,11 @@ class Examiner(Isconna):
 
     def fill(self, tick: int) -> float:
         """The share of the fullest sketch's cells that are used in a typical recent tick."""
+        if self._fill[0] != (tick, self.tick):
+            self._fill = (tick, self.tick), self._measure_fill(tick)
+        return self._fill[1]
+
+    def _measure_fill(self, tick: int) -> float:
         sample = self._state.cells[:, 0, :_SAMPLED_CELLS]
         kept = 1 - (tick - sample["tick"]) / min(max(tick / 3, 2), RECENT_TICKS)
         return min(float((sample["recent"] * np.maximum(kept, 0)).mean(axis=1).max()), 1.0)

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consumer.core.detection import threshold
-from consumer.core.detection.scorer import WEIGHTS, Scorer
 from consumer.core.detection.ignore import IgnoreList
 from consumer.core.detection.incidents import Incidents
+from consumer.core.detection.scorer import WEIGHTS, Scorer
 from consumer.settings.detection import AlertSettings, DetectorSettings
 from schemas.alert import Alert
 from schemas.flows import SOURCE, Flows, Ints, Rows

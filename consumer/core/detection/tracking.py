@@ -13,8 +13,18 @@ from typing import Any
 import numpy as np
 
 from consumer.core.detection.subjects import (
-    FIRING, MOST_OPEN, OPEN, PEERS, RESOLVING, WATCHED, admit, count_peer, drop_expired, find, subject_key,
-)  # fmt: skip
+    FIRING,
+    MOST_OPEN,
+    OPEN,
+    PEERS,
+    RESOLVING,
+    WATCHED,
+    admit,
+    count_peer,
+    drop_expired,
+    find,
+    subject_key,
+)
 from consumer.core.detection.threshold import add_sample, enter_tick, strike_out
 from schemas import flows
 from schemas.flows import Bytes, Ints, Rows

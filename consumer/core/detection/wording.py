@@ -75,4 +75,4 @@ def _duration(ms: int) -> str:
     for unit, size in (("days", 86_400_000), ("h", 3_600_000), ("min", 60_000), ("s", 1000)):
         if ms >= 2 * size:
             return f"{round(ms / size)} {unit}"
-    return "a moment"
+    return "under 2 s"

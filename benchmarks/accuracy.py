@@ -1,0 +1,176 @@
+"""Prints the tables of docs/accuracy.md: the default settings, through the production pipeline."""
+
+import argparse
+import os
+from collections import Counter
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from benchmarks.table import DATA_SETS
+from consumer.evaluation.metrics import Ranking
+from consumer.files import FileRun
+from consumer.settings import Settings
+from tests.support.networks import DAY_MINUTES, MINUTE_MS, MONDAY_MS, attack, harmless, hosts
+from tests.support.replay import read_labelled, replay, untouched
+
+SCORINGS = {
+    "Calibrated (the default)": {},
+    "Paper, 1 / 1 / 0.5": {"scoring": "paper"},
+    "Paper, burst only": {"scoring": "paper", "beta": 0, "gamma": 0},
+}
+NEWCOMERS = [f"203.0.113.{number}" for number in range(1, 255)]
+# Planted in CTU-13: sources, targets, flows and minutes.
+PLANTED = {
+    "Flood from 20,000 sources on a quiet host, 3 min": (
+        hosts("100.64", 20_000),
+        ["147.32.84.19"],
+        20_000,
+        3,
+    ),
+    "That flood on the busiest server": (hosts("100.64", 20_000), ["147.32.80.9"], 20_000, 3),
+    "Flood from 2,000 sources on a busy server, 5 min": (hosts("100.64", 2000), ["147.32.80.13"], 2000, 5),
+    "Scan of 1,000 hosts by a newcomer, 10 min": (NEWCOMERS[:1], hosts("100.64", 1000), 1000, 10),
+    "Scan of 5,000 hosts by the noisiest host, 2 min": (["147.32.84.59"], hosts("100.64", 5000), 5000, 2),
+    "Password guessing, 200 a minute for 5 min": (NEWCOMERS[:1], ["147.32.84.19"], 1000, 5),
+    "Password guessing, 60 a minute for 20 min": (NEWCOMERS[:1], ["147.32.84.19"], 1200, 20),
+    "That guessing on the busiest server": (NEWCOMERS[:1], ["147.32.80.9"], 1200, 20),
+    "Password guessing, 10 a minute for 20 min": (NEWCOMERS[:1], ["147.32.84.19"], 200, 20),
+}
+
+
+def print_table(title, header, rows):
+    print(f"\n## {title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def spread(values, form="{:.0f}"):
+    """The median, and the range if there is one."""
+    middle, low, high = (form.format(pick(values)) for pick in (median, min, max))
+    return middle if low == high else f"{middle} ({low} to {high})"
+
+
+def plain_count(stream):
+    """Each record's score is the number of records to its destination in its minute."""
+    keys = stream.ts // MINUTE_MS * len(stream.names) + stream.dst
+    _, groups, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    return counts[groups].astype(float)
+
+
+def labelled_rows(stream, attacks, seeds, missed):
+    for title, settings in SCORINGS.items():
+        figures = []
+        for seed in seeds:
+            outcome = replay(stream, seed=seed, **settings)
+            ranking, incidents = Ranking.of(outcome.records["score"], stream.label), outcome.incidents
+            true = sum(incident.is_true(outcome.records) for incident in incidents)
+            misses = untouched(attacks, outcome)
+            missed.setdefault(title, Counter(misses))
+            share, touched = true / max(len(incidents), 1), len(attacks) - len(misses)
+            figures.append((ranking.auroc, ranking.average_precision, len(incidents), share, touched))
+        forms = "{:.3f}", "{:.3f}", "{:.0f}", "{:.0%}", "{:.0f}" if attacks else ""
+        yield title, *map(spread, zip(*figures, strict=True), forms)
+    ranking = Ranking.of(plain_count(stream), stream.label)
+    yield "Plain count per destination and tick", f"{ranking.auroc:.3f}", f"{ranking.average_precision:.3f}"
+
+
+def labelled(folder, seeds):
+    for name, file in DATA_SETS.items():
+        stream, attacks = read_labelled(folder / "data" / file)
+        missed = {}
+        touched = f"Large attacks touched, of {len(attacks)}" if attacks else ""
+        header = "Score", "AUROC", "Average precision", "Alerts", "True alerts", touched
+        print_table(name.upper(), header, labelled_rows(stream, attacks, seeds, missed))
+        if attacks:
+            totals, ours = Counter(name for name, _ in attacks), next(iter(missed.values()))
+            print(
+                "\nMissed at seed 0:",
+                ", ".join(f"{kind} {n} of {totals[kind]}" for kind, n in ours.most_common()),
+            )
+
+
+def planted(folder, seeds):
+    stream, _ = read_labelled(folder / "data" / DATA_SETS["ctu-13"])
+
+    def rows():
+        for title, (sources, targets, flows, minutes) in PLANTED.items():
+            right = 0
+            for seed in seeds:
+                # A newcomer's address changes with the seed, and so may the shard that answers for it.
+                sources = sources if sources[0] not in NEWCOMERS else [NEWCOMERS[seed % len(NEWCOMERS)]]
+                subject = [nodes[0] if len(nodes) == 1 else None for nodes in (sources, targets)]
+                start_ms = stream.ts[0] + (25 + 18 * (seed % 5)) * MINUTE_MS
+                outcome = replay(stream + attack(sources, targets, flows, start_ms, minutes, seed), seed=seed)
+                found = [alert.status for alert in outcome.alerts if [alert.src, alert.dst] == subject]
+                right += found == ["firing", "resolved"]
+            yield title, f"{right} of {len(seeds)}"
+
+    print_table("Attacks planted in CTU-13", ("Attack", "Runs with one right alert, resolved"), rows())
+
+
+def simulated(_folder, seeds):
+    def rows():
+        for title, rate, office in (("Smooth tenfold cycle", 60, False), ("Office hours", 150, True)):
+            figures = []
+            for seed in seeds:
+                outcome = replay(harmless(30, rate, office, seed), seed=seed)
+                days = (outcome.records["ts"] - MONDAY_MS) / (DAY_MINUTES * MINUTE_MS)
+                early = sum(
+                    one.start_ms < MONDAY_MS + 2 * DAY_MINUTES * MINUTE_MS for one in outcome.incidents
+                )
+                weeks = [outcome.records["score"][(days - 2) // 7 == week].mean() for week in range(4)]
+                figures.append((early, len(outcome.incidents) - early, *weeks))
+            early, later, *weeks = zip(*figures, strict=True)
+            yield title, spread(early), spread(later), ", ".join(f"{median(week):.2f}" for week in weeks)
+
+    header = "Network", "Alerts in days 1 and 2", "In the 28 days after", "Mean score in each of those weeks"
+    print_table("Thirty harmless days", header, rows())
+
+
+def unlabelled(folder, _seeds):
+    def rows():
+        for path in sorted((folder / "formats" / "long").iterdir()):
+            results = [part for step in FileRun([str(path)], Settings()).steps() for part in step]
+            fired = sum(alert.status == "firing" for part in results for alert in part.alerts)
+            yield path.name, f"{sum(len(part.flows) for part in results):,}", fired
+
+    print_table("Captures without labels", ("File", "Flows", "Alerts"), rows())
+
+
+def sizes(folder, _seeds):
+    stream, _ = read_labelled(folder / "data" / DATA_SETS["ctu-13"])
+    guessing = attack(NEWCOMERS[:1], ["147.32.84.19"], 600, stream.ts[0] + 60 * MINUTE_MS, 20)
+    both = stream + guessing
+    planted_rows = both.src == len(stream.names)
+
+    def rows():
+        for cols in (128, 512, 2048, 16_384, 65_536):
+            outcome = replay(both, cols=cols)
+            scores, fill = outcome.records["score"], max(status.sketch_fill for status in outcome.statuses)
+            auroc = Ranking.of(scores[~planted_rows], stream.label).auroc
+            yield f"{cols:,}", f"{fill:.2f}", f"{auroc:.3f}", f"{scores[planted_rows].max():.0f}"
+
+    header = "`detector.cols`", "Fill", "AUROC", "Peak score of guessing at 30 a minute"
+    print_table("Sketch size on CTU-13", header, rows())
+
+
+def main():
+    tables = {table.__name__: table for table in (labelled, planted, simulated, unlabelled, sizes)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(tables)} (default: all)"
+    )
+    parser.add_argument("--seeds", type=int, default=5, help="how many (default 5)")
+    args = parser.parse_args()
+    if set(args.tables) - set(tables) or args.seeds < 1:
+        parser.error(f"give at least one seed, and tables from {', '.join(tables)}")
+    if not (folder := os.environ.get("ISCONNA_TEST_DATA")):
+        parser.error("set ISCONNA_TEST_DATA to the folder of public data sets")
+    for name in args.tables or tables:
+        tables[name](Path(folder), range(args.seeds))
+
+
+if __name__ == "__main__":
+    main()
