@@ -18,7 +18,8 @@ ROW_BYTES = 42
 
 def _field(name: str) -> tuple[int, int]:
     """Where it lies in a row, and its size."""
-    return (ROW.fields or {})[name][1], ROW[name].itemsize
+    assert ROW.fields
+    return ROW.fields[name][1], ROW[name].itemsize
 
 
 _NAMES = ("ts", "at", "offset", "partition", "item", "extra_size", "src_size", "dst_size", "role", "late")

@@ -80,12 +80,14 @@ class Flows:
         if len(filled) <= 1:
             return filled[0] if filled else cls.empty()
         rows = np.empty(sum(map(len, filled)), ROW)
-        row = start = 0
+        row = size = 0
+        texts = []
         for part in filled:
-            _copy_rows(part.rows, rows, row, start)
+            begin, end = _copy_rows(part.rows, rows, row, size)
+            texts.append(part.text[begin:end])
             row += len(part)
-            start += len(part.text)
-        return cls(rows, np.concatenate([part.text for part in filled]))
+            size += end - begin
+        return cls(rows, np.concatenate(texts))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -153,10 +155,16 @@ def index_packed_text(rows: Rows, text: Bytes) -> None:
 
 
 @compiled
-def _copy_rows(source: Rows, target: Rows, first: int, shift: int) -> None:
+def _copy_rows(source: Rows, target: Rows, first: int, position: int) -> tuple[int, int]:
+    """Returns the stretch of text that the rows use. The copies expect it at `position`."""
+    begin = end = int(np.int64(source[0]["start"]))
+    for row in source:
+        begin = min(begin, int(np.int64(row["start"])))
+        end = max(end, int(np.int64(row["start"])) + text_size(row))
     for index in range(len(source)):
         target[first + index] = source[index]
-        target[first + index]["start"] += shift
+        target[first + index]["start"] += position - begin
+    return begin, end
 
 
 @compiled

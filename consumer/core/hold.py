@@ -10,6 +10,7 @@ from schemas.jit import compiled, inlined
 
 _MOST_CHUNKS = 64
 _RUN = 8
+_STRETCH = 12
 
 
 def rank_before(time: int) -> int:
@@ -112,6 +113,30 @@ def _split(rows: Rows, rank: int) -> tuple[Ints, Ints, int]:
     return leaving[:left], staying[: len(rows) - left], lowest
 
 
+@inlined
+def _merge(rows: Rows, order: Ints, left: int, middle: int, end: int, out: Ints) -> None:
+    """Runs from different partitions take turns in long stretches, so try a stretch at a time."""
+    place, right = left, middle
+    while left < middle and right < end:
+        stretch = _STRETCH
+        if left + stretch <= middle and _precedes(rows[order[left + stretch - 1]], rows[order[right]]):
+            source, left = left, left + stretch
+        elif right + stretch <= end and _precedes(rows[order[right + stretch - 1]], rows[order[left]]):
+            source, right = right, right + stretch
+        else:
+            while stretch and left < middle and right < end:
+                takes_right = _precedes(rows[order[right]], rows[order[left]])
+                out[place] = order[right if takes_right else left]
+                left, right = left + (not takes_right), right + takes_right
+                place, stretch = place + 1, stretch - 1
+            continue
+        for step in range(stretch):
+            out[place + step] = order[source + step]
+        place += stretch
+    for step in range(end - place):
+        out[place + step] = order[(left if left < middle else right) + step]
+
+
 @compiled
 def _sorted(rows: Rows, order: Ints) -> Ints:
     """A merge sort of `order` that makes use of the runs in it, as flows arrive nearly in order."""
@@ -136,16 +161,8 @@ def _sorted(rows: Rows, order: Ints) -> Ints:
     spare = np.empty(count, np.int64)
     while runs > 1:
         for run in range(0, runs, 2):
-            left, middle, end = starts[run], starts[run + 1], starts[min(run + 2, runs)]
-            right = middle
-            starts[run // 2] = left
-            for place in range(left, end):
-                if right < end and (left == middle or _precedes(rows[order[right]], rows[order[left]])):
-                    spare[place] = order[right]
-                    right += 1
-                else:
-                    spare[place] = order[left]
-                    left += 1
+            _merge(rows, order, starts[run], starts[run + 1], starts[min(run + 2, runs)], spare)
+            starts[run // 2] = starts[run]
         runs = (runs + 1) // 2
         starts[runs] = count
         order, spare = spare, order

@@ -1,12 +1,14 @@
 """One input partition: its flows until their time is decided and their turn has come, and its idleness."""
 
+from bisect import bisect_left
 from collections import deque
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from consumer.core.bookmark import Bookmark
-from consumer.core.clock import Clock, Evidence, Pace
+from consumer.core.clock import WINDOW, Clock, Evidence, Pace
 from consumer.core.peers import Peers
 from consumer.settings.service import TimeSettings
 from schemas.batch import NEVER, Activity, Mark
@@ -110,14 +112,21 @@ class Intake:
         if not self.waiting:
             return Flows.empty()
         pace = pace._replace(allowance=pace.allowance - sum(count for _, count in self._leads))
-        flows = Flows.concat(self._parts)
-        count, ahead = self._clock.stamp(flows.rows, self._fixed_lateness, evidence, pace)
+        if not pace.limit or (pace.allowance <= 0 and self._clock.time > pace.free_until):
+            self.held_back = True
+            return Flows.empty()
+        flows = self._parts[0]
+        # Only what can leave now, with the records that vote on it, has to lie in one piece.
+        needed = min(self.waiting, pace.limit + WINDOW)
+        if len(flows) < needed:
+            joined = bisect_left(list(accumulate(map(len, self._parts))), needed) + 1
+            flows = Flows.concat(self._parts[:joined])
+            self._parts[:joined] = [flows]
+        count, ahead = self._clock.stamp(flows.rows[:needed], self._fixed_lateness, evidence, pace)
         if ahead:
             self._leads.append((self._clock.time, ahead))
         self.waiting -= count
-        rest = flows.slice(count)
-        # Packing lets go of the routed flows' text, which would otherwise be carried along for ever.
-        self._parts = [rest.packed() if count else rest] if self.waiting else []
+        self._parts[:1] = [flows.slice(count)] if count < len(flows) else []
         self.held_back = self.waiting > 0 and (ahead >= pace.allowance or count >= pace.limit)
         return flows.slice(0, count)
 

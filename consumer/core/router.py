@@ -14,7 +14,7 @@ from schemas.batch import KeyedBatch, Mark
 from schemas.flows import DESTINATION, SOURCE, Flows, Ints, Rows
 from schemas.jit import compiled
 
-_WAITING_FLOWS = 300_000  # Over all of a router's partitions.
+_WAITING_FLOWS = 240_000  # Over all of a router's partitions.
 _LEAST_STEP = 1000
 
 

@@ -34,8 +34,9 @@ def save_shard(shard: Shard, offset: int) -> bytes:
     counters, held = shard.ordering.save()
     facts = orjson.dumps({"offset": offset, "settings": shard.settings.model_dump(), "ordering": counters})
     batch = encode_batch(held)
-    content = b"".join([_SIZES.pack(len(facts), len(batch)), facts, batch, shard.detector.to_bytes()])
-    body = _LABEL.pack(_MAGIC, VERSION) + zstandard.compress(content, level=1)
+    parts = [_SIZES.pack(len(facts), len(batch)), facts, batch, shard.detector.to_bytes()]
+    stream = zstandard.ZstdCompressor(level=1).compressobj(size=sum(map(len, parts)))
+    body = b"".join([_LABEL.pack(_MAGIC, VERSION), *map(stream.compress, parts), stream.flush()])
     return _CHECKSUM.pack(zlib.crc32(body)) + body
 
 
@@ -56,6 +57,6 @@ def load_shard(data: bytes) -> tuple[Shard, int]:
     settings = ShardSettings.model_validate(facts["settings"])
     held = decode_batch(content[batch_at : batch_at + batch_size])
     ordering = Ordering.load(facts["ordering"], held, settings.tick_ms, settings.max_held_records)
-    state = content[batch_at + batch_size :]
+    state = memoryview(content)[batch_at + batch_size :]
     detector = Detector.from_bytes(state, settings.detector, settings.alerts, settings.tick_ms)
     return Shard(settings, ordering, detector), facts["offset"]

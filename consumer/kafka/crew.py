@@ -1,6 +1,7 @@
 """The worker processes of one supervisor: starting, hearing, restarting and stopping them."""
 
 import multiprocessing
+import os
 import signal
 import time
 from collections.abc import Sequence
@@ -30,6 +31,8 @@ class _Slot:
         self.crashes = 0
 
     def start(self) -> None:
+        # With a heap for each of the clients' threads, glibc keeps some 80 MB more that it cannot reuse.
+        os.environ.setdefault("MALLOC_ARENA_MAX", "1")
         # Kafka's clients do not survive a fork.
         context = multiprocessing.get_context("spawn")
         self.pipe, sender = context.Pipe(duplex=False)

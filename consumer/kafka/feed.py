@@ -16,6 +16,9 @@ _TUNING = {"fetch.wait.max.ms": 50, "fetch.error.backoff.ms": 100}
 # Transaction markers take offsets, so only the end-of-partition event tells that everything has been read.
 _REQUIRED = {"enable.partition.eof": True}
 _SILENCE_LIMIT = 90
+# A piece is small enough to stay in the processor's cache, going by the size of the last messages.
+_PIECE_MESSAGES = 4000
+_PIECE_BYTES = 2**20
 
 
 @dataclass(slots=True)
@@ -32,7 +35,12 @@ class Feed:
         self.positions: dict[int, int] = {}  # The next offset of each open partition.
         self.paused: set[int] = set()
         self.saturated = False  # The last `take` stopped at a limit, so more may be waiting.
-        self._consumer = make_consumer(settings, {**_TUNING, **tuning}, _REQUIRED)
+        self._piece = 1
+        tuning = {**_TUNING, **tuning}
+        if "message.max.bytes" in settings.client:
+            # The client refuses a fetch limit below it.
+            del tuning["fetch.max.bytes"]
+        self._consumer = make_consumer(settings, tuning, _REQUIRED)
 
     def open(self, partition: int, offset: int) -> None:
         self.positions[partition] = offset
@@ -54,16 +62,21 @@ class Feed:
             self.paused.remove(partition)
             self.open(partition, self.positions[partition])
 
-    def take(self, at_once: int, most_messages: int, most_bytes: int) -> Iterator[tuple[int, Delivery]]:
-        """What has been fetched, piece by piece and without waiting. The last piece may pass the limits."""
-        while most_messages > 0 and most_bytes > 0 and (messages := self._consumer.consume(at_once, 0)):
-            most_messages -= len(messages)
+    def take(
+        self, most_messages: int, most_bytes: int, full: Callable[[], object] = bool
+    ) -> Iterator[tuple[int, Delivery]]:
+        """What has been fetched, piece by piece and without waiting, until a limit is passed or `full()`."""
+        self.saturated = False
+        while not self.saturated and (messages := self._consumer.consume(self._piece, 0)):
+            size = 1
             for partition, group in groupby(messages, Message.partition):
                 if run := self._data_of(partition, list(group)):
                     values = list(map(Message.value, run))
-                    most_bytes -= sum(map(len, filter(None, values)))
+                    size += sum(map(len, filter(None, values)))
                     yield partition or 0, Delivery(run, values)
-        self.saturated = most_messages <= 0 or most_bytes <= 0
+            most_messages, most_bytes = most_messages - len(messages), most_bytes - size
+            self._piece = min(_PIECE_BYTES * len(messages) // size + 1, 4 * self._piece, _PIECE_MESSAGES)
+            self.saturated = most_messages <= 0 or most_bytes <= 0 or bool(full())
 
     def read_range(
         self, partition: int, begin: int, end: int, pulse: Callable[[], None]
@@ -76,7 +89,7 @@ class Feed:
             deadline = time.monotonic() + _SILENCE_LIMIT
             while self.positions[partition] < end:
                 pulse()
-                if taken := [one for _, piece in self.take(16, 512, 8 * 2**20) for one in piece.messages]:
+                if taken := [one for _, piece in self.take(512, 2 * 2**20) for one in piece.messages]:
                     yield [message for message in taken if message.offset() < end]
                     deadline = time.monotonic() + _SILENCE_LIMIT
                 elif time.monotonic() > deadline:

@@ -30,11 +30,10 @@ _TUNING = {
     "max.partition.fetch.bytes": 128 * 1024,
     "fetch.max.bytes": 512 * 1024,
     "queued.min.messages": 60_000,
-    "queued.max.messages.kbytes": 16_000,
+    "queued.max.messages.kbytes": 12_000,
 }
-_MESSAGES_AT_ONCE = 4000
 _MESSAGES_A_STEP = 100_000
-_BYTES_A_STEP = 16 * 2**20
+_BYTES_A_STEP = 10 * 2**20
 _ROUNDS_A_STEP = 3
 _RECOUNT_SECONDS = 1
 _LONGEST_PAUSE_HEARD = 1.0
@@ -86,9 +85,10 @@ class Routing:
         for partition, intake in self._router.intakes.items():
             self._note(partition, intake.bookmark)
             room = self._router.room(partition)
-            if room <= 0 or partition in self._unread:
+            # A pause throws away what was fetched, so it is only for a buffer that routing left full.
+            if room <= 0:
                 self.feed.pause(partition)
-            elif room > 0.5:
+            elif room > 0.5 and partition not in self._unread:
                 self.feed.resume(partition)
 
     def lags(self) -> dict[int, int]:
@@ -127,12 +127,15 @@ class Routing:
         for partition in list(self._unread):
             self._decode(partition)
         # Each piece is decoded at once, while the client's objects are still in the processor's cache.
-        for partition, delivery in self.feed.take(_MESSAGES_AT_ONCE, _MESSAGES_A_STEP, _BYTES_A_STEP):
+        for partition, delivery in self.feed.take(_MESSAGES_A_STEP, _BYTES_A_STEP, self._has_overflowed):
             self._unread.setdefault(partition, deque()).append(delivery)
             self._decode(partition)
         for partition, intake in self._router.intakes.items():
             unread = self._unread.get(partition)
             intake.position = unread[0].messages[0].offset() if unread else self.feed.positions[partition]
+
+    def _has_overflowed(self) -> bool:
+        return not self._unread.keys() <= self.feed.paused
 
     def _decode(self, partition: int) -> None:
         """As far as the partition's buffer has room."""

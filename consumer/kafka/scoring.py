@@ -1,6 +1,7 @@
 """The second half of a worker: keyed topic in; scored, alerts and state topics out."""
 
 import time
+from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass, field
 
@@ -19,9 +20,9 @@ from consumer.logs import log
 from schemas.alert import encode_alert
 from schemas.scored import ScoredWriter
 
-_MESSAGES_AT_ONCE = 8
 _MESSAGES_A_STEP = 4096
-_BYTES_A_STEP = 16 * 2**20
+_BYTES_A_STEP = 32 * 2**20
+_BYTES_AT_ONCE = 2**20
 _RECORDS_AT_ONCE = 8192
 _RECORDS_A_MESSAGE_COSTS = 500  # Replaying even an empty message takes about as long as this many records.
 
@@ -32,6 +33,7 @@ class Owned:
     snapshots: tuple[SnapshotPlace, ...]  # Empty if no stored one fits this state and these settings.
     replay_cost: int  # In records, since the newest snapshot.
     committed: int | None = None
+    skipped: bool = False  # It passed over a message that a replay would stop at.
     snapshot_at: float = field(default_factory=time.monotonic)
 
 
@@ -74,19 +76,23 @@ class Scoring:
             self._note(number)
 
     def step(self) -> None:
-        context, state = self._context, self._context.settings.state
         taken: dict[int, list[Message]] = {}
-        for number, delivery in self.feed.take(_MESSAGES_AT_ONCE, _MESSAGES_A_STEP, _BYTES_A_STEP):
+        sizes: Counter[int] = Counter()
+        for number, delivery in self.feed.take(_MESSAGES_A_STEP, _BYTES_A_STEP):
             taken.setdefault(number, []).extend(delivery.messages)
+            sizes[number] += sum(map(len, delivery.messages))
+            if sizes[number] >= _BYTES_AT_ONCE:
+                self._score(number, taken.pop(number))
+                del sizes[number]
+        while taken:
+            self._score(*taken.popitem())
+
+    def settle(self) -> None:
+        """Write the snapshots that are due, and every shard's offset."""
+        state = self._context.settings.state
         for number, owned in self.owned.items():
-            skipped = False
-            if messages := taken.pop(number, None):
-                batches = decode_keyed(messages, context)
-                skipped = len(batches) < len(messages)
-                owned.replay_cost += sum(len(batch.flows) + _RECORDS_A_MESSAGE_COSTS for batch in batches)
-                self._write(number, owned.shard.consume(batches))
             overdue = owned.replay_cost and time.monotonic() - owned.snapshot_at >= state.snapshot_seconds
-            afresh = skipped or not owned.snapshots
+            afresh = owned.skipped or not owned.snapshots
             if afresh or overdue or owned.replay_cost >= state.snapshot_records:
                 self._snapshot(number, both=afresh)
             self._note(number)
@@ -101,6 +107,12 @@ class Scoring:
         self._write(number, self.owned[number].shard.wind_up())
         self._snapshot(number, both=True)
         self._note(number)
+
+    def _score(self, number: int, messages: list[Message]) -> None:
+        owned, batches = self.owned[number], decode_keyed(messages, self._context)
+        owned.skipped |= len(batches) < len(messages)
+        owned.replay_cost += sum(len(batch.flows) + _RECORDS_A_MESSAGE_COSTS for batch in batches)
+        self._write(number, owned.shard.consume(batches))
 
     def _write(self, number: int, results: Results) -> None:
         context, output = self._context, self._context.settings.output
@@ -151,7 +163,7 @@ class Scoring:
         for _ in range(1 + both):
             topic = self._kafka.topic("state")
             owned.snapshots = write_snapshot(self._context.out, topic, number, data, owned.snapshots)
-        owned.replay_cost, owned.snapshot_at, owned.committed = 0, time.monotonic(), None
+        self.owned[number] = Owned(owned.shard, owned.snapshots, replay_cost=0)
         self._context.watch.counts["snapshots"] += 1
 
     def _note(self, number: int) -> None:

@@ -6,13 +6,16 @@
 4. Add the offsets and their notes. The group refuses them from a worker that has lost its partitions.
 5. Commit.
 
+The first two share no state and run side by side, which pays because the kernels release the GIL.
 Arrays cannot roll back, so any failure ends the session, and the next starts from what was committed.
 """
 
+import contextvars
 import threading
 import time
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 from confluent_kafka import TopicPartition
@@ -68,6 +71,7 @@ class Session:
             stack.callback(self._routing.feed.close)
             self._scoring = Scoring(self._context)
             stack.callback(self._scoring.feed.close)
+            self._second_thread = stack.enter_context(ThreadPoolExecutor(1))
             out.start()
             while not self._stop.is_set():
                 self._turn()
@@ -81,8 +85,10 @@ class Session:
             self._take_over(assigned)
         if self._membership.generation is None:
             return
-        self._routing.step()
+        routed = self._second_thread.submit(contextvars.copy_context().run, self._routing.step)
         self._scoring.step()
+        routed.result()
+        self._scoring.settle()
         self._commit()
         self.steps += 1
         if began - self._reported_at >= _REPORT_SECONDS:

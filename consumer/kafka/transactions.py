@@ -1,6 +1,7 @@
 """Writes a step's outputs and offsets, all or nothing."""
 
 import contextlib
+import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -14,7 +15,7 @@ _TUNING = {
     "transaction.timeout.ms": 60_000,
     "linger.ms": 20,
     "batch.num.messages": 50_000,
-    "queue.buffering.max.kbytes": 24_000,
+    "queue.buffering.max.kbytes": 16_000,
     "queue.buffering.max.messages": 100_000,
     # A transaction that follows another closely is told to try again, by default after 100 ms.
     "retry.backoff.ms": 10,
@@ -24,12 +25,13 @@ _ABORT_TIMEOUT = 3
 
 
 class Transactions:
-    """The first message or offset opens a transaction, and `commit` ends it."""
+    """The first message or offset opens a transaction, and `commit` ends it. Two threads may send."""
 
     def __init__(self, settings: KafkaSettings, name: str) -> None:
         self._producer = make_producer(settings, _TUNING, {"transactional.id": name})
         self._offsets: list[TopicPartition] = []
         self._open = False
+        self._opening = threading.Lock()
 
     def start(self) -> None:
         """Fence any earlier holder of this name, and abort what it left open."""
@@ -88,9 +90,10 @@ class Transactions:
         self._producer.poll(0)
 
     def _begin(self) -> None:
-        if not self._open:
-            self._producer.begin_transaction()
-            self._open = True
+        with self._opening:
+            if not self._open:
+                self._producer.begin_transaction()
+                self._open = True
 
     def _send_offsets(self, generation: Any) -> None:
         self._producer.send_offsets_to_transaction(self._offsets, generation)

@@ -69,6 +69,7 @@ def _finish_shard(context: Context, number: int, generation: Any) -> None:
             if time.monotonic() > deadline:
                 raise OperatorError(f"{keyed} gives nothing after offset {position}")
             scoring.step()
+            scoring.settle()
             context.out.commit(generation)
             if scoring.feed.positions[number] > position:
                 deadline = time.monotonic() + _PATIENCE
