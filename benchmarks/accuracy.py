@@ -70,7 +70,7 @@ def labelled_rows(stream, attacks, seeds, missed):
             missed.setdefault(title, Counter(misses))
             share, touched = true / max(len(incidents), 1), len(attacks) - len(misses)
             figures.append((ranking.auroc, ranking.average_precision, len(incidents), share, touched))
-        forms = "{:.3f}", "{:.3f}", "{:.0f}", "{:.0%}", "{:.0f}" if attacks else ""
+        forms = "{:.3f}", "{:.3f}", "{:.0f}", "{:.0%}", *(["{:.0f}"] if attacks else [])
         yield title, *map(spread, zip(*figures, strict=True), forms)
     ranking = Ranking.of(plain_count(stream), stream.label)
     yield "Plain count per destination and tick", f"{ranking.auroc:.3f}", f"{ranking.average_precision:.3f}"
@@ -80,8 +80,8 @@ def labelled(folder, seeds):
     for name, file in DATA_SETS.items():
         stream, attacks = read_labelled(folder / "data" / file)
         missed = {}
-        touched = f"Large attacks touched, of {len(attacks)}" if attacks else ""
-        header = "Score", "AUROC", "Average precision", "Alerts", "True alerts", touched
+        touched = [f"Large attacks touched, of {len(attacks)}"] if attacks else []
+        header = "Score", "AUROC", "Average precision", "Alerts", "True alerts", *touched
         print_table(name.upper(), header, labelled_rows(stream, attacks, seeds, missed))
         if attacks:
             totals, ours = Counter(name for name, _ in attacks), next(iter(missed.values()))
@@ -130,13 +130,11 @@ def simulated(_folder, seeds):
 
 
 def unlabelled(folder, _seeds):
-    def rows():
-        for path in sorted((folder / "formats" / "long").iterdir()):
-            results = [part for step in FileRun([str(path)], Settings()).steps() for part in step]
-            fired = sum(alert.status == "firing" for part in results for alert in part.alerts)
-            yield path.name, f"{sum(len(part.flows) for part in results):,}", fired
-
-    print_table("Captures without labels", ("File", "Flows", "Alerts"), rows())
+    path = folder / "formats" / "long" / "zeek-live-3day-conn.log.gz"
+    results = [part for step in FileRun([str(path)], Settings()).steps() for part in step]
+    fired = sum(alert.status == "firing" for part in results for alert in part.alerts)
+    row = path.name, f"{sum(len(part.flows) for part in results):,}", fired
+    print_table("A capture without labels", ("File", "Flows", "Alerts"), [row])
 
 
 def sizes(folder, _seeds):

@@ -56,6 +56,8 @@ SUBJECT = np.dtype(
     align=True,
 )
 
+_WORDS = SUBJECT.itemsize // 8
+
 TABLE = np.dtype(
     [
         ("tick", "<i8"),
@@ -92,6 +94,14 @@ def find(table: Any, subjects: Rows, key: np.uint64) -> int:
 
 
 @helper
+def _copy(subjects: Rows, source: int, target: int) -> None:
+    """Plain assignment of so large a record takes seconds to compile."""
+    words = subjects.view(np.uint64)
+    for word in range(_WORDS):
+        words[target * _WORDS + word] = words[source * _WORDS + word]
+
+
+@helper
 def admit(table: Any, subjects: Rows, key: np.uint64, scope: int, crosses: bool) -> int:
     """The new subject's place, or -1. Half of the room is kept for those that cross the threshold."""
     place: int = table.size
@@ -100,7 +110,7 @@ def admit(table: Any, subjects: Rows, key: np.uint64, scope: int, crosses: bool)
             table.overflowed += 1
             table.last_without_room = key
         return -1
-    subjects[place] = subjects[CAPACITY]  # One more than can be used, which stays blank.
+    _copy(subjects, len(subjects) - 1, place)  # One more than can be used, which stays blank.
     subjects[place].key, subjects[place].scope = key, scope
     table.size += 1
     table.index[_probe(table, subjects, key)] = table.size
@@ -113,7 +123,7 @@ def drop_expired(table: Any, subjects: Rows) -> None:
     for place in range(before - 1, -1, -1):
         if subjects[place].state == WATCHED and subjects[place].expires < table.tick:
             table.size -= 1
-            subjects[place] = subjects[table.size]
+            _copy(subjects, table.size, place)
     if table.size < before:
         for entry in range(INDEX_SIZE):
             table.index[entry] = 0

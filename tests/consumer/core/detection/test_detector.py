@@ -16,6 +16,7 @@ from consumer.settings.detection import AlertSettings, DetectorSettings
 from schemas.alert import encode_alert
 from schemas.flows import DESTINATION, SOURCE, Flows
 from schemas.stored import DamagedData, NewerFormat
+from sketches import Isconna
 
 TICK_MS = 600_000  # Long, so that a short stream crosses days.
 SMALL = {"cols": 64, "shards": 8}
@@ -105,6 +106,19 @@ def test_scores_and_alerts_are_valid_at_any_weights(scoring, weight):
         for alert in alerts[:20]:
             jsonschema.validate(json.loads(encode_alert(alert)), schema)
             assert alert.score >= alert.threshold
+
+
+@pytest.mark.parametrize("variant", ["eo", "en"])
+def test_paper_scoring_is_the_librarys(variant):
+    flows, ticks = eventful(3)
+    flows.rows["role"] = SOURCE
+    detector = Detector(
+        DetectorSettings(scoring="paper", variant=variant, cols=2**17), AlertSettings(), TICK_MS
+    )
+    expected = Isconna(variant, cols=2**20).score(flows.rows["src_key"], flows.rows["dst_key"], ticks)
+    assert expected.score.any()
+    parts = [expected.score, expected.burst, expected.width, expected.gap]
+    np.testing.assert_allclose(detector.process(flows, ticks, 0)[0].T, parts, rtol=1e-12)
 
 
 def steady(first, last):
