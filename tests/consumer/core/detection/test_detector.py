@@ -112,10 +112,12 @@ def test_scores_and_alerts_are_valid_at_any_weights(scoring, weight):
 def test_paper_scoring_is_the_librarys(variant):
     flows, ticks = eventful(3)
     flows.rows["role"] = SOURCE
+    for key in ("src_key", "dst_key"):
+        flows.rows[key] %= 7  # So few that none collide, since the two hash differently.
     detector = Detector(
         DetectorSettings(scoring="paper", variant=variant, cols=2**17), AlertSettings(), TICK_MS
     )
-    expected = Isconna(variant, cols=2**20).score(flows.rows["src_key"], flows.rows["dst_key"], ticks)
+    expected = Isconna(variant, cols=2**17).score(flows.rows["src_key"], flows.rows["dst_key"], ticks)
     assert expected.score.any()
     parts = [expected.score, expected.burst, expected.width, expected.gap]
     np.testing.assert_allclose(detector.process(flows, ticks, 0)[0].T, parts, rtol=1e-12)
