@@ -1,6 +1,8 @@
 """Numba decorators that keep a function's signature visible to the type checker, and `memcpy`."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,11 +12,20 @@ from numba.extending import intrinsic
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def compiled(function: Function) -> Function:
-    """Compile on first use, and keep the result on disk."""
-    return cast(
-        Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy")(function)
-    )
+# numba notices edits to a kernel's own file, but not to the helpers and constants compiled into it.
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))
+
+
+def compiled(function: Function, allocates: bool = True) -> Function:
+    """Compile on first use, and keep the result on disk under a name that changes with this package."""
+    function.__qualname__ += f"_{_SOURCES:x}"
+    options = {"nogil": True, "no_cfunc_wrapper": True, "_nrt": allocates}
+    return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+
+
+def compiled_without_counting(function: Function) -> Function:
+    """For a kernel that allocates nothing, and passes so many arrays that counting references is slow."""
+    return compiled(function, allocates=False)
 
 
 def inlined(function: Function) -> Function:

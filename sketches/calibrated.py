@@ -9,7 +9,7 @@ from sketches.calibrated_parts import BLOCK, READINGS, Readings, Weights, score_
 from sketches.checks import Ticks
 from sketches.hashing import EDGE, SOURCE, Keys, column, hash_edge, hash_node
 from sketches.jit import helper, kernel, prefetch
-from sketches.paper import _all_alike as all_alike
+from sketches.paper import all_alike
 from sketches.state import Cells, Floats, State, decay, powers_of
 
 Clock = tuple[float, float]  # The hours in a unit of the records' times, and `Pace.tick_minutes`.

@@ -1,6 +1,9 @@
 """The library's numba decorators, and the machine instructions that numba has no name for."""
 
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,8 +17,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+@cache
+def _digest(folder: Path) -> int:
+    sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    return zlib.crc32(b"".join(map(Path.read_bytes, sources)))
+
+
 def kernel(function: Function) -> Function:
     """A loop that Python calls. It is compiled on first use and kept on disk."""
+    # numba checks only a kernel's own file against its cache. Its name is part of the key, so make that
+    # change with the helpers too.
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):x}"
     return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
 
 

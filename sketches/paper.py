@@ -50,7 +50,7 @@ def _score(
             table = cells[sketch]
             # A node's sketch has that node for both.
             first, second = dst if sketch == DESTINATION else src, src if sketch == SOURCE else dst
-            size = 1 if _all_alike(first, second, ticks) else len(ticks)
+            size = 1 if all_alike(first, second, ticks) else len(ticks)
             if rows == 2:  # As a constant, the usual number lets the compiler unroll the loops over rows.
                 _find(table, salts[sketch], 2, sketch == EDGE, first[:size], second, slots)
                 _count(table, slots, 2, ticks[:size], steps, powers, readings)
@@ -64,7 +64,7 @@ def _score(
 
 
 @helper
-def _all_alike(first: Keys, second: Keys, ticks: Ticks) -> bool:
+def all_alike(first: Keys, second: Keys, ticks: Ticks) -> bool:
     """Whether the block is one key in one tick, as in a flood."""
     if ticks[0] != ticks[-1] or first[0] != first[-1]:
         return False

@@ -17,6 +17,7 @@ class Bookmark:
     wrong_by: int = 0
     idle_seconds: float = 0
     next_time: int = UNKNOWN  # Where it goes on: `time`, or the jump that it waits at.
+    last_seen: int = UNKNOWN  # The time of the last flow read, believed or not.
     idle: bool = False
     drained: bool = False
     useless: bool = False  # It keeps getting messages, but none with a flow that is on time.

@@ -33,6 +33,8 @@ class Evidence(NamedTuple):
     caught_up: bool  # No more records can be read just now.
     waited: int  # This many of the records have waited the idle time for others to follow.
     reached: int  # Another partition has come this far, which bears out a jump up to here.
+    seen_by_all: int  # The latest record of every other busy partition is at or after this.
+    quorum: int  # Up to there the partitions vote together, and this is one partition's share of WINDOW.
     horizon: int  # Waiting confirms no jump beyond this, since a busy partition is still before it.
     present_known: bool  # Another partition has a time that is not in the future.
 
@@ -128,7 +130,8 @@ def _judge(
     # A stream that is already in the future may pause like any other.
     if times[index] > (time + DAY if time > present else present):
         return _judge_future(times, index, time, evidence)
-    borne_out = times[index] <= evidence.reached + lateness
+    shared = times[index] <= evidence.seen_by_all + lateness and index + evidence.quorum <= len(times)
+    borne_out = shared or times[index] <= evidence.reached + lateness
     waited_out = index < evidence.waited and times[index] - lateness <= evidence.horizon
     if index + WINDOW > len(times) and not (evidence.caught_up and borne_out):
         if not (evidence.caught_up and waited_out):

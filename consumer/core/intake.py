@@ -81,6 +81,8 @@ class Intake:
             caught_up=caught_up,
             waited=self.waiting if over else max(0, self.waiting - self._unripe),
             reached=peers.reached,
+            seen_by_all=peers.seen_by_all,
+            quorum=peers.quorum,
             horizon=peers.horizon if silent else NEVER,
             present_known=peers.present_known,
         )
@@ -154,6 +156,7 @@ class Intake:
             wrong_by=clock.wrong_by,
             idle_seconds=self._format_idle_seconds,
             next_time=next_time,
+            last_seen=int(self._parts[-1].rows["ts"][-1]) if self.waiting else clock.time,
             idle=activity != Activity.ACTIVE,
             drained=activity == Activity.DRAINED,
             useless=useless,

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from statistics import median_low
 
 from consumer.core.bookmark import UNKNOWN, Bookmark
-from consumer.core.clock import AGE, DAY, MINUTE
+from consumer.core.clock import AGE, DAY, MINUTE, WINDOW
 from consumer.settings.service import TimeSettings
 from schemas.batch import NEVER
 
 _NATIVE_IDLE_SECONDS = 5
+_LEAST_QUORUM = 200
 _LIVE_MARGIN = 10 * MINUTE
 _NEVER_SET = 3650 * DAY  # A clock that was never set counts from 1970.
 
@@ -22,7 +23,10 @@ class Peers:
         self.reached = max(self._times, default=UNKNOWN)
         self.present_known = any(time <= now for time in self._times)
         self.slowest = min((peer.next_time for peer, end in others if peer.has_lag(end)), default=NEVER)
-        self.horizon = min((peer.next_time for peer, end in others if peer.is_busy(end)), default=NEVER)
+        busy = [peer for peer, end in others if peer.is_busy(end)]
+        self.horizon = min((peer.next_time for peer in busy), default=NEVER)
+        self.seen_by_all = min((peer.last_seen for peer in busy), default=UNKNOWN)
+        self.quorum = max(WINDOW // (len(busy) + 1), _LEAST_QUORUM)
         self.idle_by_format = settings.idle_seconds is None
         self.idle_seconds = settings.idle_seconds or max(
             _NATIVE_IDLE_SECONDS, 0, *(peer.idle_seconds for peer, _ in others)

@@ -43,9 +43,7 @@ _NOISE = re.compile(r"^\[thrd:[^\]]*\]: (\S+/bootstrap: )?| \(after \d+ms in sta
 # Every client gets all of kafka.client, and ignores what is meant for the other kind.
 _OTHER_KIND = re.compile(r"is a (consumer|producer) property and will be ignored")
 # The client gets over these by itself within moments, as on a cluster's first transaction.
-_PASSING = re.compile(
-    r"Coordinator load in progress|Not coordinator|Coordinator not available|concurrent operation"
-)
+_PASSING = re.compile(r"Coordinator (load in progress|not available)|Not coordinator|concurrent operation")
 # One for the process: all its clients lose the broker at the same moment.
 _warnings = RateLimit()
 

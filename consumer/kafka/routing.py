@@ -3,6 +3,7 @@
 import time
 from bisect import bisect_left
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -26,15 +27,14 @@ from schemas.scored import record_id
 _TUNING = {
     # A fetch is sized before decompression, and each message in it costs the client some 300 bytes more.
     # Larger messages still arrive, one a fetch.
-    "message.max.bytes": 128 * 1024,
-    "max.partition.fetch.bytes": 128 * 1024,
+    "message.max.bytes": 64 * 1024,
+    "max.partition.fetch.bytes": 64 * 1024,
     "fetch.max.bytes": 512 * 1024,
-    "queued.min.messages": 60_000,
+    "queued.min.messages": 30_000,
     "queued.max.messages.kbytes": 12_000,
 }
-_MESSAGES_A_STEP = 100_000
-_BYTES_A_STEP = 10 * 2**20
-_ROUNDS_A_STEP = 3
+_MESSAGES_A_ROUND = 60_000
+_BYTES_A_ROUND = 4 * 2**20
 _RECOUNT_SECONDS = 1
 _LONGEST_PAUSE_HEARD = 1.0
 
@@ -51,7 +51,7 @@ class Routing:
         self._committed: dict[int, Bookmark] = {}
         self._ends: list[int] = []
         self._recount_at = self._elapsed = 0.0
-        self._stepped_at = time.monotonic()
+        self._listened_at = time.monotonic()
 
     @property
     def busy(self) -> bool:
@@ -73,23 +73,17 @@ class Routing:
                 self.feed.open(one.partition, bookmark.offset)
         self._recount_at = 0
 
-    def step(self) -> None:
+    def step(self, has_time: Callable[[], bool]) -> None:
+        """Read and route once, and again while there is more to do and `has_time()`."""
         if not self._router.intakes:
             return
-        # Time in which the worker could not listen is not silence on the input.
-        now = time.monotonic()
-        self._elapsed += min(now - self._stepped_at, _LONGEST_PAUSE_HEARD)
-        self._stepped_at = now
-        self._read()
-        self._route()
+        routed = more = self._round()
+        while more and self.busy and has_time():
+            more = self._round()
         for partition, intake in self._router.intakes.items():
-            self._note(partition, intake.bookmark)
-            room = self._router.room(partition)
-            # A pause throws away what was fetched, so it is only for a buffer that routing left full.
-            if room <= 0:
-                self.feed.pause(partition)
-            elif room > 0.5 and partition not in self._unread:
-                self.feed.resume(partition)
+            # Whatever is written needs an offset beside it.
+            if routed or intake.bookmark != self._committed.get(partition):
+                self._note(partition, intake.bookmark)
 
     def lags(self) -> dict[int, int]:
         intakes = self._router.intakes.items()
@@ -123,11 +117,28 @@ class Routing:
         offset = min(max(start, bookmark.offset), end)
         return replace(bookmark, offset=offset, item=0, position=min(max(offset, bookmark.position), end))
 
+    def _round(self) -> bool:
+        """Returns whether it sent anything to the shards."""
+        # Time in which the worker could not listen is not silence on the input.
+        now = time.monotonic()
+        self._elapsed += min(now - self._listened_at, _LONGEST_PAUSE_HEARD)
+        self._listened_at = now
+        self._read()
+        routed = self._route()
+        for partition in self._router.intakes:
+            # A pause throws away what was fetched, so it is only for a buffer that routing left full.
+            room = self._router.room(partition)
+            if room <= 0:
+                self.feed.pause(partition)
+            elif room > 0.5 and partition not in self._unread:
+                self.feed.resume(partition)
+        return routed
+
     def _read(self) -> None:
         for partition in list(self._unread):
             self._decode(partition)
         # Each piece is decoded at once, while the client's objects are still in the processor's cache.
-        for partition, delivery in self.feed.take(_MESSAGES_A_STEP, _BYTES_A_STEP, self._has_overflowed):
+        for partition, delivery in self.feed.take(_MESSAGES_A_ROUND, _BYTES_A_ROUND, self._has_overflowed):
             self._unread.setdefault(partition, deque()).append(delivery)
             self._decode(partition)
         for partition, intake in self._router.intakes.items():
@@ -164,7 +175,7 @@ class Routing:
                 self._context.out.send(topic, encode_reject(reject, reject_id), reject_id.encode())
         return decoded.consumed
 
-    def _route(self) -> None:
+    def _route(self) -> bool:
         context = self._context
         count = len(self._ends)
         if time.monotonic() >= self._recount_at:
@@ -172,16 +183,10 @@ class Routing:
             self._recount_at = time.monotonic() + _RECOUNT_SECONDS
         self._ends = context.probe.ends(self._topic, range(count))
         moment = Moment(time.time_ns() // 1_000_000, self._elapsed, self._until_idle)
-        elsewhere = self._bookmarks_elsewhere()
-        for _ in range(_ROUNDS_A_STEP):
-            routed = self._router.route(moment, self._ends, elsewhere)
-            for shard, batch in enumerate(routed):
-                context.out.send_all(context.settings.kafka.topic("keyed"), shard, encode_messages(batch))
-            if routed:
-                # Whatever is written needs an offset beside it.
-                self._committed.pop(next(iter(self._router.intakes)), None)
-            if not (routed and self._router.held_back):
-                break
+        batches = self._router.route(moment, self._ends, self._bookmarks_elsewhere())
+        for shard, batch in enumerate(batches):
+            context.out.send_all(context.settings.kafka.topic("keyed"), shard, encode_messages(batch))
+        return bool(batches)
 
     def _bookmarks_elsewhere(self) -> dict[int, Bookmark]:
         others = [partition for partition in range(len(self._ends)) if partition not in self._router.intakes]
@@ -197,10 +202,9 @@ class Routing:
         }
 
     def _note(self, partition: int, bookmark: Bookmark) -> None:
-        if bookmark != self._committed.get(partition):
-            note = InputNote(identity=self._context.identity, owner=self._context.name, bookmark=bookmark)
-            self._context.out.advance(note.at(self._topic, partition, bookmark.offset))
-            self._committed[partition] = bookmark
+        note = InputNote(identity=self._context.identity, owner=self._context.name, bookmark=bookmark)
+        self._context.out.advance(note.at(self._topic, partition, bookmark.offset))
+        self._committed[partition] = bookmark
 
 
 def _offsets(messages: list[Any]) -> Ints:

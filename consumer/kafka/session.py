@@ -85,9 +85,7 @@ class Session:
             self._take_over(assigned)
         if self._membership.generation is None:
             return
-        routed = self._second_thread.submit(contextvars.copy_context().run, self._routing.step)
-        self._scoring.step()
-        routed.result()
+        self._route_and_score()
         self._scoring.settle()
         self._commit()
         self.steps += 1
@@ -96,6 +94,16 @@ class Session:
             self._report()
         busy = self._routing.busy or self._scoring.feed.saturated
         self._stop.wait(began + (_SHORTEST_BUSY_STEP if busy else _SHORTEST_STEP) - time.monotonic())
+
+    def _route_and_score(self) -> None:
+        scored = threading.Event()
+        context = contextvars.copy_context()  # It holds the worker's number for the log.
+        routing = self._second_thread.submit(context.run, self._routing.step, lambda: not scored.is_set())
+        try:
+            self._scoring.step()
+        finally:
+            scored.set()
+        routing.result()
 
     def _take_over(self, assigned: list[TopicPartition]) -> None:
         inputs = [one for one in assigned if one.topic == self._routing.feed.topic]

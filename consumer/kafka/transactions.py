@@ -16,7 +16,7 @@ _TUNING = {
     "linger.ms": 20,
     "batch.num.messages": 50_000,
     "queue.buffering.max.kbytes": 16_000,
-    "queue.buffering.max.messages": 100_000,
+    "queue.buffering.max.messages": 60_000,
     # A transaction that follows another closely is told to try again, by default after 100 ms.
     "retry.backoff.ms": 10,
 }

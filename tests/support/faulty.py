@@ -17,7 +17,7 @@ def _has_output(transactions):
 
 # The function, whether to strike before or after it, the condition, and how many such calls to let pass.
 POINTS = {
-    "routed": ("routing:Routing.step", "after", lambda self: _has_output(self._context.out), 2),
+    "routed": ("routing:Routing.step", "after", lambda self, _: _has_output(self._context.out), 2),
     "scored": ("scoring:Scoring._write", "after", lambda self, _, results: len(results.flows), 2),
     "before-offsets": ("transactions:Transactions._send_offsets", "before", lambda *_: True, 4),
     "after-offsets": ("transactions:Transactions._send_offsets", "after", lambda *_: True, 4),

@@ -1,8 +1,5 @@
 """The compiled loop: for each line, find its values, then follow its plan to a row."""
 
-from typing import cast
-
-import numba
 import numpy as np
 
 from schemas.flows import Bytes, Ints, Rows, node_key
@@ -12,7 +9,7 @@ from schemas.inputs.fast.syntax import FAILED, NEW_SHAPE, match_shape, split_row
 from schemas.inputs.fast.words import CLOSE_OBJECT, COMMA, OPEN_OBJECT, QUOTE, SPACE, Words, at, put
 from schemas.inputs.limits import MESSAGE_BYTES, MESSAGE_RECORDS
 from schemas.inputs.times import DAY
-from schemas.jit import Function, inlined
+from schemas.jit import compiled_without_counting, inlined
 
 # The columns of a plan. Those from SRC to UNLESS, and from KEPT on, name a value by its place, or NONE.
 (
@@ -32,11 +29,6 @@ SEGMENT, POSITION, ITEM, LINE, ROWS, TEXT, SKIPPED, LAST_ROW, STOP, TABLE, NUMBE
 DONE, LEFT, UNKNOWN, NO_ROOM, NEEDS_ARRIVAL = range(5)  # Why the kernel stopped.
 LONGEST_LINE = 65_536
 _COMMENT = ord("#")
-
-
-def _compiled_without_counting(function: Function) -> Function:
-    """Like `compiled`, for a kernel that allocates nothing: counting references to plans is slow."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
 
 
 @inlined
@@ -100,7 +92,7 @@ def _is_ruled_out(data: Bytes, spans: Ints, plan: Ints) -> bool:
     return bool(node_key(data, start, end - start) == np.uint64(plan[UNLESS_KEY]))
 
 
-@_compiled_without_counting
+@compiled_without_counting
 def read_segments(
     data: Bytes,
     segments: Ints,

@@ -1,0 +1,42 @@
+"""Whatever a release stored opens, whole, in every later one."""
+
+import orjson
+import pytest
+from confluent_kafka import TopicPartition
+
+from consumer.core.snapshot import load_shard
+from consumer.kafka.notes import InputNote, ShardNote, read_note
+from schemas.batch import decode_batch
+from schemas.flows import Flows
+from tests.support.stored import FIXTURES
+from tests.support.traffic import outcome_of
+
+every_release = pytest.mark.parametrize("folder", sorted(FIXTURES.iterdir()), ids=lambda folder: folder.name)
+
+
+@every_release
+@pytest.mark.parametrize("scoring", ["calibrated", "paper"])
+def test_a_stored_snapshot_goes_on_through_stored_batches(folder, scoring):
+    shard, _ = load_shard((folder / f"{scoring}.snapshot").read_bytes())
+    batches = [decode_batch(path.read_bytes()) for path in sorted(folder.glob("*.batch"))]
+    outcome = outcome_of([shard.consume(batches)])
+    expected = orjson.loads((folder / f"{scoring}.json").read_bytes())
+    assert [list(record[:3]) for record in outcome.scored] == [record[:3] for record in expected["scored"]]
+    scores = [record[3] for record in expected["scored"]]
+    assert [record[3] for record in outcome.scored] == pytest.approx(scores, rel=1e-6, abs=1e-9)
+    assert all(record[-1] == {"src": record[1]} for record in outcome.scored)
+    assert list(outcome.alerts) == expected["alerts"] and ["resolved"] in outcome.statuses()
+
+
+@every_release
+@pytest.mark.parametrize(("name", "kind"), [("input.note", InputNote), ("shard.note", ShardNote)])
+def test_a_stored_note_keeps_every_field(folder, name, kind):
+    text = (folder / name).read_text()
+    found = read_note(kind, TopicPartition("topic", 0, 1, text)).model_dump(mode="json")
+    for field, value in orjson.loads(text).items():
+        assert found[field].items() >= value.items() if isinstance(value, dict) else found[field] == value
+
+
+def test_a_nodes_key_and_so_its_shard_never_changes():
+    rows = Flows.build([b"10.0.0.1"], [b"2001:db8::1"], [0]).rows
+    assert (rows["src_key"][0], rows["dst_key"][0]) == (4908243301233482295, 11806761101843312543)

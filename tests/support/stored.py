@@ -1,0 +1,55 @@
+"""Writes a fixture of each stored format: `python -m tests.support.stored NAME`.
+
+Run it when a format gets a new version. Older fixtures stay as they are, and must keep passing.
+"""
+
+import sys
+from pathlib import Path
+
+import orjson
+
+from consumer.core.shard import Shard, ShardSettings
+from consumer.core.snapshot import save_shard
+from consumer.kafka.notes import Identity, InputNote, ShardNote, SnapshotPlace
+from schemas.batch import decode_batch
+from tests.support.simulation import Simulation
+from tests.support.traffic import make_lines, outcome_of, settings_from
+
+FIXTURES = Path(__file__).parents[1] / "stored"
+
+
+def write_fixtures(folder):
+    """A shard stopped in mid-flood, with records held, and the batches that follow."""
+    folder.mkdir(parents=True)
+    lines = make_lines(minutes=38, per_minute=12)
+    mid_flood = max(index for index, line in enumerate(lines) if b"203.0.113.0" in line) - 20
+    for scoring in ("calibrated", "paper"):
+        chosen = {"detector.scoring": scoring, "detector.shards": 1, "detector.cols": 64}
+        chosen |= {"alerts.ignore": "10.0.0.7", "time.lateness_seconds": 20, "input.keep": "src"}
+        simulation = Simulation(settings_from(chosen), 2)
+        simulation.publish(lines[:mid_flood], 0)
+        simulation.wait(8)
+        cut, bookmark = simulation.offsets[0], simulation.bookmarks[0]
+        simulation.publish(lines[mid_flood:], 0)
+        simulation.finish()
+        (log,), shard = simulation.keyed, Shard.blank(ShardSettings.of(simulation.settings))
+        shard.consume([decode_batch(message) for message in log[:cut]])
+        assert shard.ordering.hold.count and shard.detector.status().open_incidents
+        (folder / f"{scoring}.snapshot").write_bytes(save_shard(shard, cut))
+        outcome = outcome_of([shard.consume([decode_batch(message) for message in log[cut:]])])
+        expected = {"scored": [record[:4] for record in outcome.scored], "alerts": list(outcome.alerts)}
+        (folder / f"{scoring}.json").write_bytes(orjson.dumps(expected))
+    for index, message in enumerate(log[cut:]):
+        (folder / f"{index:02}.batch").write_bytes(message)
+
+    ids = {"input": "in", "keyed": "ke", "state": "st"}
+    common = {"identity": Identity(shape=simulation.settings.shape(), topic_ids=ids), "owner": "isconna.a.0"}
+    (folder / "input.note").write_text(InputNote(**common, bookmark=bookmark).model_dump_json())
+    place = SnapshotPlace(slot=1, begin=7, end=9, chunks=2, size=600_000, written_ms=1_700_000_000_000)
+    status = {"watermark_ms": 5, "held": 3, "open_incidents": 1, "threshold": None, "warmup_ticks_left": 4}
+    note = ShardNote(**common, snapshots=(place,), partitions_heard=2, **status)
+    (folder / "shard.note").write_text(note.model_dump_json())
+
+
+if __name__ == "__main__":
+    write_fixtures(FIXTURES / sys.argv[1])
