@@ -10,6 +10,7 @@ from benchmarks.race import Result, race
 from benchmarks.table import Data, Row, at_least
 
 QUIX_RECORDS = 100_000
+SHORT_RUN = 1_000_000
 HOSTS = 10_000_000
 MOST_MEGABYTES = 500
 FLAT = 1.1
@@ -20,12 +21,17 @@ PACKED = Service(pack=workloads.PACK)
 
 @functools.cache
 def measure(contender: Service | str, data: Data, shape: str = "native") -> Result:
-    """Rows share runs, so that each is made once."""
+    """The median run. Rows share it, so that it is made once."""
     flows = workloads.flows(data)[: QUIX_RECORDS if contender == "quix" else None]
-    lines = (workloads.zeek if shape == "zeek" else workloads.native)(flows)
-    return (
-        race(contender, workloads.packed(lines), packed=True) if shape == "packed" else race(contender, lines)
-    )
+
+    def once() -> Result:
+        lines = (workloads.zeek if shape == "zeek" else workloads.native)(flows)
+        packed = shape == "packed"
+        return race(contender, workloads.packed(lines) if packed else lines, packed)
+
+    # A run of a few seconds is at the mercy of the machine.
+    rounds = 3 if len(flows) < SHORT_RUN and contender != "quix" else 1
+    return sorted((once() for _ in range(rounds)), key=lambda result: result.rate)[rounds // 2]
 
 
 def _against(work: str, data: Data, ours: Result, name: str, peer: Result, target: float) -> Row:
