@@ -16,7 +16,6 @@ from consumer.kafka.probe import Probe
 from tests.support.broker import Broker
 from tests.support.service import Command, Service
 from tests.support.tools import eventually
-from tests.support.traffic import settings_from
 from tests.support.whole_file import make_publisher, native_messages
 
 SHARDS = range(8)
@@ -66,7 +65,7 @@ def main() -> None:
 
         print("| Records so far | Scoring resumes after | Of that, restoring | Against the first row |")
         print("|---|---|---|---|")
-        with closing(Probe(settings_from(service.settings).kafka)) as probe:
+        with closing(service.probe()) as probe:
             for stage in args.stages:
                 while sent < stage * 10**6:
                     publish(100_000)

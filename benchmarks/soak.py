@@ -19,7 +19,7 @@ import psutil
 
 from tests.support.broker import Broker
 from tests.support.service import Command, Service
-from tests.support.whole_file import assert_same_as_file, make_publisher, native_messages
+from tests.support.whole_file import assert_same_as_file, make_publisher, native_messages, score_file
 
 SESSION_SECONDS = 3
 PIECE = 2000
@@ -129,7 +129,7 @@ def main() -> None:
         for instance in soak.instances:
             instance.stop()
         service.finish(workers=2)
-        records, alerts = assert_same_as_file(service, args.file, Path(folder))
+        records, alerts = assert_same_as_file(service, score_file(service, args.file, Path(folder)))
         rejects = [record["id"] for record in service.records("rejects")]
         if not len(rejects) == len(set(rejects)) == soak.junk:
             raise SystemExit(f"{soak.junk} unreadable lines gave {len(rejects)} rejects")

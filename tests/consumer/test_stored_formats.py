@@ -9,7 +9,7 @@ from consumer.kafka.notes import InputNote, ShardNote, read_note
 from schemas.batch import decode_batch
 from schemas.flows import Flows
 from tests.support.stored import FIXTURES
-from tests.support.traffic import outcome_of
+from tests.support.traffic import decode, outcome_of, settings_from
 
 every_release = pytest.mark.parametrize("folder", sorted(FIXTURES.iterdir()), ids=lambda folder: folder.name)
 
@@ -35,6 +35,13 @@ def test_a_stored_note_keeps_every_field(folder, name, kind):
     found = read_note(kind, TopicPartition("topic", 0, 1, text)).model_dump(mode="json")
     for field, value in orjson.loads(text).items():
         assert found[field].items() >= value.items() if isinstance(value, dict) else found[field] == value
+
+
+def test_published_messages_keep_their_settings_and_verdicts():
+    messages = [(FIXTURES / "v1" / f"{name}.message").read_bytes() for name in ("settings", "reject")]
+    decoded = decode(messages, settings_from({}))
+    assert decoded.flows.rows["ts"].tolist() == [1_706_778_000_000]  # 1 February 2024, 09:00 UTC.
+    assert [(reject.reason, reject.original) for reject in decoded.rejects] == [("malformed", b'a,"b')]
 
 
 def test_a_nodes_key_and_so_its_shard_never_changes():

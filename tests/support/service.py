@@ -17,6 +17,7 @@ import orjson
 import psutil
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
 
+from consumer.kafka.probe import Probe
 from tests.support.tools import eventually
 from tests.support.traffic import Outcome, settings_from, undisturbed
 
@@ -175,6 +176,9 @@ class Service:
         thread = threading.Thread(target=self.publish, args=(lines,), kwargs=options, daemon=True)
         thread.start()
         return thread
+
+    def probe(self):
+        return Probe(settings_from(self.settings).kafka)
 
     def topic(self, role):
         return f"{self.app}.{role}"

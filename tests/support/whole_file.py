@@ -5,7 +5,7 @@ from collections import Counter
 
 from confluent_kafka import Producer
 
-from tests.support.service import Command, read_messages
+from tests.support.service import read_messages
 
 
 def native_messages(path):
@@ -42,16 +42,20 @@ def _fingerprints(lines):
     return bodies
 
 
-def assert_same_as_file(service, path, folder):
-    """Returns the counts of scored records and of alert messages."""
+def score_file(service, path, folder):
+    """The fingerprints of the scored records, and the alerts, under the service's settings."""
     scored, alerts = folder / "scored.jsonl", folder / "alerts.jsonl"
-    flags = [part for name, value in service.settings.items() for part in ("--set", f"{name}={value}")]
-    Command(["score", str(path), "--scored", str(scored), "--alerts", str(alerts), *flags]).wait()
+    service.command("score", str(path), "--scored", str(scored), "--alerts", str(alerts)).wait()
     with scored.open("rb") as lines:
-        expected = _fingerprints(lines)
+        return _fingerprints(lines), sorted(alerts.read_bytes().splitlines())
+
+
+def assert_same_as_file(service, from_file):
+    """Returns the counts of scored records and of alert messages."""
+    expected, alerts = from_file
     messages = read_messages(service.cluster.bootstrap, service.topic("scored"), seconds=900)
     found = _fingerprints(message.value() for message in messages)
     differences = (found - expected).total(), (expected - found).total()
     assert differences == (0, 0), f"records that are extra, and missing: {differences}"
-    assert sorted(service.lines("alerts")) == sorted(alerts.read_bytes().splitlines())
-    return found.total(), len(service.lines("alerts"))
+    assert sorted(service.lines("alerts")) == alerts and alerts
+    return found.total(), len(alerts)

@@ -5,7 +5,7 @@ import orjson
 
 from tests.support.service import ROOT, Command, Service
 from tests.support.tools import free_port
-from tests.support.whole_file import assert_same_as_file, publish_one_by_one
+from tests.support.whole_file import assert_same_as_file, publish_one_by_one, score_file
 
 
 def test_ctu13_on_six_partitions_equals_the_file_across_a_restart(kafka, shared_data, tmp_path):
@@ -16,7 +16,7 @@ def test_ctu13_on_six_partitions_equals_the_file_across_a_restart(kafka, shared_
         run.wait_for("warmed up")
         run.stop()
         service.finish(workers=1)
-        assert assert_same_as_file(service, path, tmp_path)[0] == count == 558_919
+        assert assert_same_as_file(service, score_file(service, path, tmp_path))[0] == count == 558_919
 
 
 def test_every_output_fits_its_schema_and_status_reports_each_shard(service, lines):

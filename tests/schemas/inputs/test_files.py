@@ -18,7 +18,7 @@ EDGES = [(SRC, DST, END * 1000 + 500), ("hôte", DST, END * 1000 + 1000)]
 OBJECTS = [{"src": src, "dst": dst, "ts": ts / 1000} for src, dst, ts in EDGES]
 INDENTED = [orjson.dumps(one, option=orjson.OPT_INDENT_2) for one in OBJECTS]
 SAVED = {
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
     "byte-order mark": CLEAN.encode("utf-8-sig"),

@@ -64,7 +64,7 @@ def test_formats_may_share_a_topic():
         protobuf_flow() * 3,
         b"\n".join([protobuf_flow()] * 3) + b"\n",
         FLOWS["aws-vpc cloudwatch"] * 3,
-        base64.b64encode(gzip.compress(f"{AWS_ROW}\n".encode() * 3)),
+        base64.b64encode(gzip.compress(f"{AWS_ROW}\n".encode() * 3, mtime=0)),
         orjson.dumps({"message": f"{AWS_ROW}\n" * 3}),
     ],
 )
@@ -182,7 +182,7 @@ def test_nodes_get_their_usual_spelling(spelling, usual):
         (b"\x00\x01\n\xfe\r\xff", "unknown_format"),
         (b"PAR1\x15\x04", "unknown_format"),
         (protobuf_flow()[:-3], "unknown_format"),
-        (gzip.compress(AWS_ROW.encode())[:-9], "malformed"),
+        (gzip.compress(AWS_ROW.encode(), mtime=0)[:-9], "malformed"),
         (b"#isconna/2 {}\nsrc,dst", "unknown_format"),
         (b'#isconna/1 {"keep":["a"]}\nsrc,dst', "malformed"),
     ],
