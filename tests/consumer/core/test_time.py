@@ -167,6 +167,14 @@ def test_a_partition_far_ahead_waits_for_one_with_lag():
     assert not any(results.released_early for results in simulation.results)
 
 
+def test_aligning_partitions_does_not_slow_a_sparse_backlog():
+    simulation, lines = Simulation(SETTINGS, 2), steady(2 * WINDOW, step=MINUTE)
+    simulation.publish(lines[0::2], 0)
+    simulation.publish(lines[1::2], 1)
+    assert not late_sources(simulation.finish())
+    assert simulation.elapsed <= 4, "two weeks of event time take a few steps, not a step a minute"
+
+
 def test_a_simulation_that_runs_on_into_the_future_is_followed():
     for start in (START_MS, START_MS + 60 * MINUTE):
         outcome = undisturbed(steady(100, MINUTE, start), SETTINGS, now_ms=START_MS)

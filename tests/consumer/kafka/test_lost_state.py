@@ -102,6 +102,7 @@ def test_a_torn_or_corrupt_newest_snapshot_falls_back_to_the_one_before(stopped,
 
 
 def test_a_really_compacted_state_topic_stays_small_and_restores(service, lines):
+    """With no delete retention the transaction markers go too, and a restore must not wait for them."""
     service.settings |= {"detector.shards": 2, "state.snapshot_seconds": 0.01}
     state = service.topic("state")
     eager = {"segment.ms": "500", "min.cleanable.dirty.ratio": "0.01", "delete.retention.ms": "0"}
@@ -184,6 +185,17 @@ def test_the_keyed_topic_recreated(stopped, lines):
     refusal(stopped, "deleted and recreated", stopped.topic("keyed"), "isconna reset")
     stopped.finish(settings=ACCEPT)
     stopped.assert_each_scored_once()
+
+
+def test_a_stray_message_in_the_keyed_topic(stopped, lines):
+    producer = Producer({"bootstrap.servers": stopped.cluster.bootstrap})
+    producer.produce(stopped.topic("keyed"), lines[0], partition=0)
+    producer.flush()
+    stopped.publish(lines[HALF:])
+    refusal(stopped, "not a keyed batch", "state.accept_gap")
+    # A limit above the service's own fetch sizes must not stop its clients from starting.
+    stopped.finish(settings=ACCEPT | {"kafka.client.message.max.bytes": 8_000_000})
+    stopped.assert_undisturbed()
 
 
 def test_a_wrong_cleanup_policy_and_then_an_emptied_state_topic(stopped, lines):
