@@ -1,7 +1,6 @@
 """The worker processes of one supervisor: starting, hearing, restarting and stopping them."""
 
 import multiprocessing
-import os
 import signal
 import time
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from multiprocessing.process import BaseProcess
 
 from consumer.board import Board
 from consumer.errors import OperatorError
+from consumer.kafka.heap import use_one_heap_in_children
 from consumer.kafka.job import Job
 from consumer.kafka.worker import Fatal, work
 from consumer.logs import log
@@ -31,8 +31,7 @@ class _Slot:
         self.crashes = 0
 
     def start(self) -> None:
-        # With a heap for each of the clients' threads, glibc keeps some 80 MB more that it cannot reuse.
-        os.environ.setdefault("MALLOC_ARENA_MAX", "1")
+        use_one_heap_in_children()
         # Kafka's clients do not survive a fork.
         context = multiprocessing.get_context("spawn")
         self.pipe, sender = context.Pipe(duplex=False)

@@ -19,7 +19,7 @@ from consumer.logs import log
 from schemas.batch import KeyedBatch, decode_batch
 from schemas.stored import DamagedData, NewerFormat
 
-KEYED_TUNING = {"fetch.max.bytes": 2**20, "queued.max.messages.kbytes": 12_000}
+KEYED_TUNING = {"fetch.max.bytes": 2**20, "queued.max.messages.kbytes": 8_000}
 _QUICK = {**KEYED_TUNING, "fetch.wait.max.ms": 5}
 
 

@@ -31,7 +31,7 @@ _TUNING = {
     "max.partition.fetch.bytes": 64 * 1024,
     "fetch.max.bytes": 512 * 1024,
     "queued.min.messages": 30_000,
-    "queued.max.messages.kbytes": 12_000,
+    "queued.max.messages.kbytes": 8_000,
 }
 _MESSAGES_A_ROUND = 60_000
 _BYTES_A_ROUND = 4 * 2**20

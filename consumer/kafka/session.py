@@ -23,6 +23,7 @@ from confluent_kafka import TopicPartition
 from consumer.board import WorkerReport
 from consumer.kafka.context import Context
 from consumer.kafka.fencing import fence_departed
+from consumer.kafka.heap import return_free_pages
 from consumer.kafka.job import Job
 from consumer.kafka.membership import Membership
 from consumer.kafka.notes import Note, read_note
@@ -30,13 +31,14 @@ from consumer.kafka.probe import Probe
 from consumer.kafka.routing import Routing
 from consumer.kafka.scoring import Scoring
 from consumer.kafka.transactions import Transactions
-from consumer.logs import log
+from consumer.logs import RateLimit, log
 from consumer.watch import Watch
 
 # Each transaction costs the brokers a marker in every partition that it touched.
-_SHORTEST_STEP = 0.1
+_SHORTEST_STEP = 0.05
 _SHORTEST_BUSY_STEP = 0.02
 _REPORT_SECONDS = 0.5
+_TRIM_SECONDS = 2
 
 
 class Stopping(Exception):
@@ -51,6 +53,7 @@ class Session:
         self._job, self._watch, self._stop, self._post = job, watch, stop, post
         self._counts: Counter[str] = Counter()  # Committed, and not yet reported.
         self._reported_at = 0.0
+        self._trims = RateLimit(_TRIM_SECONDS)
         self._moved: dict[tuple[str, int], tuple[int, float]] = {}
 
     def run(self) -> None:
@@ -152,6 +155,8 @@ class Session:
         counts, self._counts = self._counts, Counter()
         self._post(WorkerReport(True, True, stuck, input_lag, shards, counts))
         self._watch.warn()
+        if self._trims.allows("heap"):
+            return_free_pages()
 
     def _stuck_seconds(self, input_lag: dict[int, int], shard_lag: dict[int, int]) -> float:
         now = time.monotonic()

@@ -24,7 +24,7 @@ from consumer.logs import RateLimit, configure_logs, log
 
 _ORPHAN_SECONDS = 5
 _FAILURES_IN_A_ROW = 10
-_STEPS_THAT_CLEAR_FAILURES = 20
+_STEPS_THAT_CLEAR_FAILURES = 40
 
 
 class Fatal(NamedTuple):
