@@ -5,12 +5,11 @@ the time from the kill until every shard has committed again, and the part of it
 """
 
 import argparse
+import re
 import time
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
-
-import orjson
 
 from consumer.kafka.probe import Probe
 from tests.support.broker import Broker
@@ -33,14 +32,14 @@ def lag(probe: Probe, service: Service) -> int:
 
 
 def restore_seconds(run: Command) -> float:
-    events = [orjson.loads(line) for line in run.log.rpartition('"started a worker"')[2].splitlines()[1:]]
-    return sum(event["seconds"] for event in events if event["event"] == "restored")
+    since_restart = run.log.rpartition("started a worker")[2]
+    return sum(map(float, re.findall(r"restored .* seconds=([\d.]+)", since_restart)))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path, help="gzipped CSV that starts with the columns src,dst,ts")
-    parser.add_argument("--stages", type=int, nargs="+", default=[1, 2, 4, 8, 16], help="millions of records")
+    parser.add_argument("--stages", type=int, nargs="+", default=[4, 8, 12], help="millions of records")
     args = parser.parse_args()
 
     def endless():
@@ -51,7 +50,7 @@ def main() -> None:
             for message, ts in zip(native_messages(args.file), times, strict=True):
                 yield b"%s:%d}" % (message.rpartition(b":")[0], ts + lap * span)
 
-    settings = {"monitoring.enabled": "false", "log.format": "json"}
+    settings = {"monitoring.enabled": "false"}
     with Broker() as broker, Service(broker, 6, settings) as service:
         messages, producer, sent, first = endless(), make_publisher(service), 0, None
         run = service.start()

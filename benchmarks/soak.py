@@ -81,6 +81,8 @@ class Soak:
             case "kill an instance":
                 instance.kill_everything()
             case "stop an instance":
+                # Until Python has started, SIGTERM is just another kill.
+                instance.wait_for("started a worker")
                 instance.stop()
         if fault.endswith(("supervisor", "instance")):
             self.instances[index] = self.service.start()
