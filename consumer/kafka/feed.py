@@ -39,7 +39,7 @@ class Feed:
         tuning = {**_TUNING, **tuning}
         if "message.max.bytes" in settings.client:
             # The client refuses a fetch limit below it.
-            del tuning["fetch.max.bytes"]
+            tuning.pop("fetch.max.bytes", None)
         self._consumer = make_consumer(settings, tuning, _REQUIRED)
 
     def open(self, partition: int, offset: int) -> None:

@@ -67,6 +67,12 @@ def test_a_stream_wholly_in_the_future_points_to_the_time_zone(service):
     assert "input.timezone" in troubles(check(service))["clock"]
 
 
+def test_a_raised_message_limit_does_not_stop_the_sample(service):
+    service.publish([flow(START + step) for step in range(10)], 0)
+    report = check(service, {"kafka.client.message.max.bytes": 8_000_000})
+    assert report.ok and report.input["flows"] == 10
+
+
 def test_input_that_cannot_be_read_fails(service):
     assert "is empty" in troubles(check(service))["input"]
     service.publish([b'{"temperature": 21}'] * 10)
