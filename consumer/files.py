@@ -10,6 +10,7 @@ from consumer.core.pipeline import Pipeline
 from consumer.core.shard import Results
 from consumer.errors import OperatorError
 from consumer.logs import log
+from consumer.paths import require_inputs
 from consumer.settings import Settings
 from consumer.watch import Watch
 from schemas.flows import Flows
@@ -28,12 +29,11 @@ class FileRun:
         self, paths: Sequence[str], settings: Settings, on_reject: Callable[[Reject, str], None] | None = None
     ) -> None:
         """`on_reject` gets each reject and its id."""
-        for path in paths:
-            if path != "-" and not os.path.exists(path):
-                raise OperatorError(f"cannot read {path}: there is no such file")
+        require_inputs(paths)
         self.origins = _origins(paths)
         self.pipeline = Pipeline(settings)
         self.watch = Watch(settings)
+        self.first_reject: str | None = None  # Its id and what is wrong with it.
         self._paths = paths
         self._settings = settings
         self._on_reject = on_reject
@@ -64,14 +64,17 @@ class FileRun:
                 for decoded in read_file(self._paths[index], self._settings.input, progress):
                     self.watch.read(decoded)
                     for reject in decoded.rejects:
-                        if self._on_reject:
-                            self._on_reject(
-                                reject, record_id(self.origins[index], reject.offset, reject.item)
-                            )
+                        self._note_reject(reject, self.origins[index])
                     decoded.flows.rows["partition"] = index
                     yield decoded.flows
             except UnreadableInput as error:
                 self._failures.append(str(error))
+
+    def _note_reject(self, reject: Reject, origin: str) -> None:
+        reject_id = record_id(origin, reject.offset, reject.item)
+        self.first_reject = self.first_reject or f"{reject_id}: {reject.detail}"
+        if self._on_reject:
+            self._on_reject(reject, reject_id)
 
     def _show_progress(self) -> None:
         known = self._bytes and "-" not in self._paths

@@ -119,6 +119,11 @@ class Flows:
         return self.text[start : start + size].tobytes()
 
 
+def key_of(node: str) -> np.uint64:
+    """`node_key`, for callers that are not kernels."""
+    return np.uint64(Flows.build([node.encode()], [b""], [0]).rows["src_key"][0])
+
+
 @inlined
 def node_key(text: Bytes, start: int, size: int) -> np.uint64:
     """FNV-1a with a final mix. Shards and snapshots depend on it, so it can never change."""

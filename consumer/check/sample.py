@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from consumer.kafka.feed import Feed
+from consumer.kafka.feed import Feed, kafka_time
 from consumer.kafka.probe import Probe
 from consumer.settings import Settings
 from schemas.inputs.decoded import Decoded
@@ -33,18 +33,16 @@ class Sample:
         parts: list[Decoded] = []
         # A reader may stop short of a large batch.
         while (done := sum(part.consumed for part in parts)) < len(values):
-            parts.append(reader.read(values[done:], offsets[done:], lambda at: self._kafka_time(done + at)))
+            parts.append(
+                reader.read(values[done:], offsets[done:], lambda at: kafka_time(self.messages[done + at]))
+            )
         return parts
-
-    def _kafka_time(self, index: int) -> int | None:
-        kind, time_ms = self.messages[index].timestamp()
-        return int(time_ms) if kind else None
 
 
 def sample_input(settings: Settings, probe: Probe, partition_count: int) -> list[Sample]:
     topic, numbers = settings.input.topic, range(partition_count)
-    ranges = zip(numbers, probe.starts(topic, numbers), probe.ends(topic, numbers), strict=True)
-    filled = [(number, start, end) for number, start, end in ranges if start < end]
+    spans = enumerate(probe.spans(topic, numbers))
+    filled = [(number, start, end) for number, (start, end) in spans if start < end]
     samples = []
     with contextlib.closing(Feed(settings.kafka, topic, {})) as feed:
         for number, start, end in filled[:_MOST_PARTITIONS]:

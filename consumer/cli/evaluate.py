@@ -15,28 +15,25 @@ from consumer.evaluation.tuning import Replay, as_toml, tune
 from consumer.files import FileRun
 from consumer.logs import log
 from consumer.settings import Settings
-from schemas.reject import Reject
 
 
 def run(args: Namespace, settings: Settings) -> int:
     settings = settings.model_copy(update={"input": settings.input.model_copy(update={"keep": FIELDS})})
-    first_reject: list[str] = []
-
-    def on_reject(reject: Reject, record_id: str) -> None:
-        if not first_reject:
-            first_reject.append(f"{record_id}: {reject.detail}")
-
-    files, replay = FileRun([args.file], settings, on_reject), Replay()
+    files, replay = FileRun([args.file], settings), Replay()
     if args.report:
         _check_target(args.report, args.file)
     shards = [SampledDetector.install(shard) for shard in files.pipeline.shards if args.report]
     trial = Trial.of(replay.record(files.steps()) if args.tune else files.steps())
     if not len(trial.records):
-        cause = f"the first reject is {first_reject[0]}" if first_reject else "the file holds no flows"
+        cause = (
+            f"the first reject is {files.first_reject}" if files.first_reject else "the file holds no flows"
+        )
         raise OperatorError(f"no record could be scored; {cause}")
     rejected = files.watch.counts["rejected"]
     if rejected:
-        log.warning("rejected records are left out of the figures", records=rejected, first=first_reject[0])
+        log.warning(
+            "rejected records are left out of the figures", records=rejected, first=files.first_reject
+        )
     _explain_labels(trial)
 
     if args.report:

@@ -12,6 +12,7 @@ from consumer.errors import OperatorError
 from consumer.kafka.clients import connect, make_producer
 from consumer.kafka.topics import ensure_input_topic
 from consumer.logs import log
+from consumer.paths import require_inputs
 from consumer.settings import Settings
 from schemas.inputs.decoded import Decoded, UnreadableInput
 from schemas.inputs.diagnosis import likely_cause
@@ -26,9 +27,7 @@ _TUNING = {"linger.ms": 20, "queue.buffering.max.kbytes": 65_536, "message.timeo
 
 
 def run(args: Namespace, settings: Settings) -> int:
-    for path in args.files:
-        if path != "-" and not os.path.exists(path):
-            raise OperatorError(f"cannot read {path}: there is no such file")
+    require_inputs(args.files)
     publisher = _Publisher(settings, ensure_input_topic(connect(settings.kafka), settings))
     try:
         for path in args.files:

@@ -20,11 +20,8 @@ from schemas.scored import ScoredWriter
 def run(args: Namespace, settings: Settings) -> int:
     targets = {name: path for name in ("scored", "alerts", "rejects") if (path := getattr(args, name))}
     outputs: dict[str, BinaryIO] = {}
-    first_reject: list[str] = []
 
     def on_reject(reject: Reject, record_id: str) -> None:
-        if not first_reject:
-            first_reject.append(f"{record_id}: {reject.detail}")
         if "rejects" in outputs:
             outputs["rejects"].write(encode_reject(reject, record_id) + b"\n")
 
@@ -42,9 +39,9 @@ def run(args: Namespace, settings: Settings) -> int:
     shown = ("records_in", "scored", "late", "rejected", "skipped")
     log.info("done", **{name: counts[name] for name in shown}, alerts=counts["alerts_firing"])
     if counts["rejected"] and not counts["scored"]:
-        raise OperatorError(f"no record could be scored; the first reject is {first_reject[0]}")
+        raise OperatorError(f"no record could be scored; the first reject is {files.first_reject}")
     if counts["rejected"] and "rejects" not in outputs:
-        log.warning("some records were rejected; --rejects OUT keeps them", first=first_reject[0])
+        log.warning("some records were rejected; --rejects OUT keeps them", first=files.first_reject)
     return 0
 
 

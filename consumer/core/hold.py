@@ -47,7 +47,8 @@ class Hold:
 
     def rank_of_oldest(self, count: int) -> int:
         """The rank up to which there are at least `count` flows."""
-        ranks = np.concatenate([2 * rows["at"] + 1 - rows["late"] for rows in self._rows()])
+        held = (chunk.flows.rows for chunk in self._chunks)
+        ranks = np.concatenate([2 * rows["at"] + 1 - rows["late"] for rows in held])
         return int(np.partition(ranks, count - 1)[count - 1])
 
     def pop(self, rank: int) -> Flows:
@@ -62,9 +63,6 @@ class Hold:
             self._chunks.insert(0, _Chunk(flows.take(staying).packed(), lowest_rank))
         self.count -= len(leaving)
         return flows.take(_sorted(flows.rows, leaving))
-
-    def _rows(self) -> list[Rows]:
-        return [chunk.flows.rows for chunk in self._chunks]
 
 
 @inlined

@@ -48,13 +48,11 @@ class Pipeline:
 
 
 def in_time_order(step: Sequence[Results]) -> Results:
-    """One step's results from all shards, with flows by time and then as they were read."""
+    """One step's scored flows from all shards, by time and then as they were read."""
     merged = Results.concat(step)
     rows = merged.flows.rows
     order = np.lexsort([rows[name] for name in ("item", "offset", "partition", "at")])
-    return Results(
-        merged.flows.take(order), merged.scores[order], alerts_in_order(step), merged.released_early
-    )
+    return Results(merged.flows.take(order), merged.scores[order])
 
 
 def alerts_in_order(step: Sequence[Results]) -> list[Alert]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schemas.alert import Alert
-from schemas.flows import Flows
+from schemas.flows import key_of
 
 # Scored records, in order of time. The keys are those of `Flows`.
 Records = NDArray[Any]
@@ -36,7 +36,7 @@ class Incident:
         inside = np.ones(len(window), np.bool_)
         for field, node in (("src_key", self.alert.src), ("dst_key", self.alert.dst)):
             if node is not None:
-                inside &= window[field] == _key(node)
+                inside &= window[field] == key_of(node)
         over = inside & (window["score"] >= self.threshold)
         return begin + np.flatnonzero(over if over.any() else inside)
 
@@ -69,7 +69,3 @@ def _first_at(records: Records, ms: int) -> int:
 
 def _epoch_ms(text: str) -> int:
     return round(datetime.fromisoformat(text).timestamp() * 1000)
-
-
-def _key(node: str) -> Any:
-    return Flows.build([node.encode()], [b""], [0]).rows["src_key"][0]

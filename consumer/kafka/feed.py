@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
-from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import TIMESTAMP_NOT_AVAILABLE, KafkaError, KafkaException, Message, TopicPartition
 
 from consumer.kafka.clients import Properties, make_consumer
 from consumer.kafka.failures import Interrupted
@@ -120,3 +120,8 @@ class Feed:
         if run and run[0].offset() < position:
             raise Interrupted(f"partition {partition} of {self.topic} went back to offset {run[0].offset()}")
         return run
+
+
+def kafka_time(message: Message) -> int | None:
+    kind, epoch_ms = message.timestamp()
+    return None if kind == TIMESTAMP_NOT_AVAILABLE else epoch_ms

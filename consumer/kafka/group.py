@@ -1,12 +1,11 @@
 """Who is in the consumer group."""
 
-from contextlib import closing
 from dataclasses import dataclass
 
 from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
 
-from consumer.kafka.probe import TIMEOUT, Probe
+from consumer.kafka.probe import TIMEOUT
 from consumer.settings.kafka import KafkaSettings
 
 
@@ -15,12 +14,6 @@ class Member:
     name: str  # Its client id, which is also its transactional id.
     host: str
     partitions: frozenset[tuple[str, int]]
-
-
-def wait_for_coordinator(settings: KafkaSettings, topic: str) -> None:
-    """An admin client that asks a coordinator which is still loading can hang when it is destroyed."""
-    with closing(Probe(settings)) as probe:
-        probe.committed(topic, [0])
 
 
 def describe_members(admin: AdminClient, settings: KafkaSettings) -> list[Member]:

@@ -1,7 +1,7 @@
 """Asks Kafka where partitions end and what the group has committed, without joining it."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, KafkaError, KafkaException, TopicPartition
 
@@ -30,8 +30,10 @@ class Probe:
             raise KafkaException(found.error)
         return len(found.partitions)
 
-    def starts(self, topic: str, partitions: Iterable[int]) -> list[int]:
-        return self._offsets(topic, partitions, OFFSET_BEGINNING)
+    def spans(self, topic: str, partitions: Sequence[int]) -> list[tuple[int, int]]:
+        """Each partition's first offset and its end."""
+        starts = self._offsets(topic, partitions, OFFSET_BEGINNING)
+        return list(zip(starts, self.ends(topic, partitions), strict=True))
 
     def ends(self, topic: str, partitions: Iterable[int]) -> list[int]:
         return self._offsets(topic, partitions, OFFSET_END)
@@ -39,6 +41,10 @@ class Probe:
     def committed(self, topic: str, partitions: Iterable[int]) -> list[TopicPartition]:
         asked = [TopicPartition(topic, partition) for partition in partitions]
         return patiently(lambda: self._consumer.committed(asked, TIMEOUT)) if asked else []
+
+    def wait_for_coordinator(self, topic: str) -> None:
+        """An admin client that asks a coordinator which is still loading can hang when it is destroyed."""
+        self.committed(topic, [0])
 
     def close(self) -> None:
         self._consumer.close()

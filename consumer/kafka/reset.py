@@ -10,7 +10,7 @@ from consumer.core.bookmark import Bookmark
 from consumer.errors import OperatorError
 from consumer.kafka.continuity import identity_of, same_topic
 from consumer.kafka.failures import describe
-from consumer.kafka.group import describe_members, wait_for_coordinator
+from consumer.kafka.group import describe_members
 from consumer.kafka.notes import Identity, InputNote, read_note
 from consumer.kafka.probe import Probe, patiently
 from consumer.kafka.topics import (
@@ -22,7 +22,7 @@ from consumer.kafka.topics import (
     plan_topics,
     topic_problem,
 )
-from consumer.kafka.wind_up import resolve_open_alerts, score_what_is_left
+from consumer.kafka.wind_up import reset_name, resolve_open_alerts, score_what_is_left
 from consumer.logs import log
 from consumer.settings import Settings
 
@@ -30,11 +30,11 @@ _DEAD_MEMBER_SECONDS = 12  # A little longer than the workers' session timeout.
 
 
 def reset(admin: AdminClient, settings: Settings, start: str) -> None:
-    wait_for_coordinator(settings.kafka, settings.kafka.topic("keyed"))
-    _require_stopped(admin, settings)
     plans = plan_topics(settings)
-    found = describe_topics(admin, [plan.name for plan in plans.values()])
     with closing(Probe(settings.kafka)) as probe:
+        probe.wait_for_coordinator(plans["keyed"].name)
+        _require_stopped(admin, settings)
+        found = describe_topics(admin, [plan.name for plan in plans.values()])
         score_what_is_left(settings, probe, found)
         if plans["alerts"].name in found and (count := resolve_open_alerts(settings)):
             log.info("resolved the alerts that were still firing", alerts=count)
@@ -44,16 +44,11 @@ def reset(admin: AdminClient, settings: Settings, start: str) -> None:
     with closing(Probe(settings.kafka)) as probe:
         identity, topic = identity_of(settings, found), settings.input.topic
         partitions = range(found[topic].partitions)
-        places = zip(
-            probe.committed(topic, partitions),
-            probe.starts(topic, partitions),
-            probe.ends(topic, partitions),
-            strict=True,
-        )
+        places = zip(probe.committed(topic, partitions), probe.spans(topic, partitions), strict=True)
         offsets = []
-        for committed, first, end in places:
+        for committed, (first, end) in places:
             bookmark = _starting_point(start, committed, first, end, identity)
-            note = InputNote(identity=identity, owner=f"{settings.kafka.group_id}.reset.0", bookmark=bookmark)
+            note = InputNote(identity=identity, owner=reset_name(settings), bookmark=bookmark)
             offsets.append(note.at(topic, committed.partition, bookmark.offset))
     # Kafka drops a deleted topic's offsets too, but not at once.
     offsets += [TopicPartition(plans["keyed"].name, shard, 0) for shard in range(settings.detector.shards)]

@@ -27,7 +27,7 @@ _QUICK = {**KEYED_TUNING, "fetch.wait.max.ms": 5}
 class Restored:
     shard: Shard
     offset: int  # Where it goes live.
-    snapshots: tuple[SnapshotPlace, ...] = ()  # The usable ones, newest first. None means: write new ones.
+    snapshots: tuple[SnapshotPlace, ...] = ()  # The usable ones, newest first. If empty, write new ones.
     replayed: int = 0  # Offsets of the keyed topic since the snapshot.
 
 
@@ -76,8 +76,7 @@ class Restorer:
         return Shard.blank(ShardSettings.of(self._context.settings))
 
     def _range(self, feed: Feed, number: int) -> tuple[int, int]:
-        probe = self._context.probe
-        return probe.starts(feed.topic, [number])[0], probe.ends(feed.topic, [number])[0]
+        return self._context.probe.spans(feed.topic, [number])[0]
 
     def _check_new(self, number: int, keyed_start: int) -> None:
         """A shard with no note may start blank only if it has never run."""

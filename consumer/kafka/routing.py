@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from confluent_kafka import TIMESTAMP_NOT_AVAILABLE, Message, TopicPartition
+from confluent_kafka import Message, TopicPartition
 
 from consumer.core.bookmark import Bookmark
 from consumer.core.intake import Intake, Moment
@@ -16,7 +16,7 @@ from consumer.core.router import Router
 from consumer.kafka.context import Context
 from consumer.kafka.continuity import accept_or_stop, check_shape, same_topic
 from consumer.kafka.failures import Gap
-from consumer.kafka.feed import Delivery, Feed
+from consumer.kafka.feed import Delivery, Feed, kafka_time
 from consumer.kafka.notes import InputNote, read_note
 from schemas.batch import encode_messages
 from schemas.flows import Ints
@@ -60,7 +60,9 @@ class Routing:
 
     def take_over(self, committed: list[TopicPartition]) -> None:
         """Own just these partitions. One that nobody else has moved goes on as it was."""
-        kept = {one.partition for one in committed if self._is_current(one)}
+        kept = self._committed.keys() & {
+            one.partition for one in committed if self._context.committed_last(one)
+        }
         for partition in self._router.intakes.keys() - kept:
             self.feed.drop(partition)
             del self._router.intakes[partition]
@@ -89,17 +91,9 @@ class Routing:
         intakes = self._router.intakes.items()
         return {at: max(0, self._ends[at] - one.position) for at, one in intakes if at < len(self._ends)}
 
-    def _is_current(self, committed: TopicPartition) -> bool:
-        if committed.partition not in self._committed:
-            return False
-        note = read_note(InputNote, committed)
-        return self._context.embedded or (note is not None and note.owner == self._context.name)
-
     def _resume_point(self, committed: TopicPartition) -> Bookmark:
         context, partition = self._context, committed.partition
-        (start,), (end,) = (
-            ask(self._topic, [partition]) for ask in (context.probe.starts, context.probe.ends)
-        )
+        start, end = context.probe.spans(self._topic, [partition])[0]
         note = read_note(InputNote, committed)
         if committed.offset < 0 or (note and not same_topic("input", note, context.identity)):
             return Bookmark(offset=start, position=start)
@@ -164,7 +158,7 @@ class Routing:
         reread = bisect_left(messages, intake.reported_until, key=lambda message: int(message.offset()))
         if reread:
             messages, values = messages[:reread], values[:reread]
-        decoded = self._reader.read(values, _offsets(messages), lambda index: _kafka_time(messages[index]))
+        decoded = self._reader.read(values, _offsets(messages), lambda index: kafka_time(messages[index]))
         decoded.flows.rows["partition"] = intake.partition
         intake.add(decoded.flows, decoded.idle_seconds, self._elapsed)
         if not reread:
@@ -212,8 +206,3 @@ def _offsets(messages: list[Any]) -> Ints:
     if last - first == len(messages) - 1:
         return np.arange(first, last + 1)
     return np.fromiter(map(Message.offset, messages), np.int64, len(messages))
-
-
-def _kafka_time(message: Message) -> int | None:
-    kind, epoch_ms = message.timestamp()
-    return None if kind == TIMESTAMP_NOT_AVAILABLE else epoch_ms

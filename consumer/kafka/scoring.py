@@ -47,7 +47,7 @@ class Scoring:
 
     def take_over(self, committed: list[TopicPartition]) -> None:
         """Own just these shards. One that nobody else has moved is kept as it is in memory."""
-        kept = {one.partition for one in committed if self._is_current(one)}
+        kept = self.owned.keys() & {one.partition for one in committed if self._context.committed_last(one)}
         for number in self.owned.keys() - kept:
             self.feed.drop(number)
             del self.owned[number]
@@ -149,12 +149,6 @@ class Scoring:
                 )
             )
         return tuple(reports)
-
-    def _is_current(self, committed: TopicPartition) -> bool:
-        if committed.partition not in self.owned:
-            return False
-        note = read_note(ShardNote, committed)
-        return self._context.embedded or (note is not None and note.owner == self._context.name)
 
     def _snapshot(self, number: int, both: bool = False) -> None:
         """`both` fills both slots, for when the older snapshot could not lead to this state by replay."""

@@ -9,7 +9,7 @@ from confluent_kafka import TopicPartition
 
 from consumer.errors import OperatorError
 from consumer.kafka.clients import connect
-from consumer.kafka.group import describe_members, wait_for_coordinator
+from consumer.kafka.group import describe_members
 from consumer.kafka.notes import InputNote, ShardNote, read_note
 from consumer.kafka.probe import Probe
 from consumer.kafka.topics import describe_topics
@@ -24,13 +24,10 @@ def read_status(settings: Settings) -> dict[str, list[Row]]:
     found = describe_topics(admin, [settings.input.topic, keyed])
     if keyed not in found:
         raise OperatorError(f"there is no topic {keyed} yet. Start `isconna run`, or check kafka.app")
-    wait_for_coordinator(settings.kafka, keyed)
-    members = describe_members(admin, settings.kafka)
-    owners = {place: f"{member.name}@{member.host}" for member in members for place in member.partitions}
 
     def rows(topic: str, label: str) -> list[tuple[Row, TopicPartition]]:
         numbers = range(found[topic].partitions if topic in found else 0)
-        spans = zip(probe.starts(topic, numbers), probe.ends(topic, numbers), strict=True)
+        spans = probe.spans(topic, numbers)
         return [
             (
                 {
@@ -44,6 +41,9 @@ def read_status(settings: Settings) -> dict[str, list[Row]]:
         ]
 
     with closing(Probe(settings.kafka)) as probe:
+        probe.wait_for_coordinator(keyed)
+        members = describe_members(admin, settings.kafka)
+        owners = {place: f"{member.name}@{member.host}" for member in members for place in member.partitions}
         return {
             "shards": [row | _shard_facts(read_note(ShardNote, one)) for row, one in rows(keyed, "shard")],
             "input": [

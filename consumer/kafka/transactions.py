@@ -70,17 +70,15 @@ class Transactions:
         self._begin()
         self._offsets.append(offset)
 
-    def commit(self, generation: Any) -> bool:
-        """Returns whether there was anything to commit."""
+    def commit(self, generation: Any) -> None:
         if not self._open:
-            return False
+            return
         # The offsets are what lets the group refuse a worker that has lost its partitions.
         if not self._offsets or generation is None:
             raise Interrupted("outputs cannot be committed without owning their partitions")
         self._send_offsets(generation)
         self._end()
         self._offsets, self._open = [], False
-        return True
 
     def close(self) -> None:
         if self._open:

@@ -26,6 +26,11 @@ from schemas.alert import Alert, encode_alert
 _PATIENCE = 90
 
 
+def reset_name(settings: Settings) -> str:
+    """The transactional id under which a reset writes."""
+    return f"{settings.kafka.group_id}.reset.0"
+
+
 def score_what_is_left(settings: Settings, probe: Probe, found: dict[str, TopicFacts]) -> None:
     """Under the settings of the snapshots, since the present ones may be why a reset is needed."""
     kafka = settings.kafka
@@ -34,7 +39,7 @@ def score_what_is_left(settings: Settings, probe: Probe, found: dict[str, TopicF
         return
     shards = range(min(found[keyed].partitions, found[kafka.topic("state")].partitions))
     with ExitStack() as stack:
-        name = f"{kafka.group_id}.reset.0"
+        name = reset_name(settings)
         out = stack.enter_context(closing(Transactions(kafka, name)))
         out.start()
         # A consumer that never joined may commit for a group only while the group is empty.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from schemas.flows import Flows, Ints
+from schemas.flows import Ints, key_of
 from schemas.inputs.catalogue import Wrappers, kept_value
 from schemas.inputs.declaration import ABSENT, Find, Format, Start
 from schemas.inputs.fast import kernel
@@ -65,8 +65,7 @@ def table_plan(options: InputOptions, table: Table) -> Ints:
     plan[[kernel.DELIMITER, kernel.QUOTING, kernel.WIDTH]] = ord(table.delimiter), table.quoting, table.width
     if format.unless and table.index(format.unless[0]) is not ABSENT:
         plan[kernel.UNLESS] = table.index(format.unless[0])
-        keys = Flows.build([format.unless[1].encode()], [b""], [0]).rows["src_key"]
-        plan[kernel.UNLESS_KEY] = keys.astype(np.int64)[0]
+        plan[kernel.UNLESS_KEY] = key_of(format.unless[1]).astype(np.int64)
     return plan
 
 
