@@ -1,13 +1,12 @@
 """Keeps the forwarder's place in a consumer group's offsets."""
 
-import contextlib
-
 import orjson
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from consumer.alerts.feed import AlertFeed, Entry
 from consumer.errors import OperatorError
 from consumer.logs import RateLimit, log
+from schemas.stored import NewerFormat, check_version
 
 VERSION = 1  # Of the metadata beside each offset.
 
@@ -57,6 +56,11 @@ class Progress:
 
 def decode_first_start(metadata: str | None) -> float | None:
     """None for offsets that another tool has set."""
-    with contextlib.suppress(ValueError, LookupError, TypeError):
-        return float(orjson.loads(metadata or "")["first_start"])
-    return None
+    try:
+        fields = orjson.loads(metadata or "")
+        check_version("forwarder's place", fields["version"], VERSION)
+        return float(fields["first_start"])
+    except NewerFormat as error:
+        raise OperatorError(f"{error}. Run that release, or set another alertmanager.group") from None
+    except (ValueError, LookupError, TypeError):
+        return None

@@ -9,6 +9,7 @@ import pytest
 from consumer.alerts.alertmanager import Alertmanager
 from consumer.alerts.pager import Notice
 from consumer.alerts.progress import decode_first_start
+from consumer.errors import OperatorError
 from tests.support.alerts import firing, resolved, write_alerts
 from tests.support.servers import alertmanager_with_receiver, post_server
 from tests.support.service import Service
@@ -144,3 +145,8 @@ def test_a_wrong_url_is_wrong_usage(service, url):
 def test_version_1_of_the_committed_metadata_still_loads():
     assert decode_first_start('{"version":1,"first_start":1700000000.5}') == 1700000000.5
     assert decode_first_start("") is None
+
+
+def test_metadata_from_a_newer_release_is_refused():
+    with pytest.raises(OperatorError, match=r"newer release.*alertmanager\.group"):
+        decode_first_start('{"version":2,"first_start":1700000000.5}')
