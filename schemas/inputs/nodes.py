@@ -7,11 +7,6 @@ _IPV4 = re.compile(r"([0-9]{1,3})\.([0-9]{1,3})\.([0-9]{1,3})\.([0-9]{1,3})")
 _IPV6 = re.compile(r"([0-9A-Fa-f:.]{2,45})(%[\w.-]+)?")
 
 
-def canonical_node(text: str) -> str:
-    """An IP address in its usual spelling, and any other node as it is."""
-    return usual_address(text) or text
-
-
 def usual_address(text: str) -> str | None:
     """Dotted decimal for IPv4, mapped or not, and RFC 5952 for IPv6. None if the text is neither."""
     text = text.strip(" \t\r\n")

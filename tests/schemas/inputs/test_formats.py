@@ -8,7 +8,6 @@ from pydantic import ValidationError
 
 from schemas.inputs.diagnosis import likely_cause
 from schemas.inputs.formats import FORMATS, NAMES
-from schemas.inputs.nodes import canonical_node
 from schemas.inputs.options import InputOptions
 from tests.support.inputs import (
     AWS_NODATA,
@@ -155,7 +154,6 @@ def test_an_impossible_duration_counts_as_none(duration):
     ],
 )
 def test_nodes_get_their_usual_spelling(spelling, usual):
-    assert canonical_node(spelling) == usual
     (flow,) = read_messages([orjson.dumps({"src": spelling, "dst": usual, "ts": 1})]).flows
     assert (flow.src, flow.dst, flow.keys[0]) == (usual, usual, flow.keys[1])
 
