@@ -14,9 +14,10 @@ from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
-from confluent_kafka import OFFSET_BEGINNING, Consumer, Message, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, Consumer, Message, TopicPartition
 
 from benchmarks.arena import INPUT_PARTITIONS, OUTPUT_PARTITIONS, Arena, Service
+from consumer.kafka.probe import patiently
 
 UNTIMED_SHARE = 0.02
 UNTIMED_RECORDS = 12_000
@@ -44,7 +45,8 @@ class _Output:
         self.arrivals: list[tuple[float, int]] = []  # The broker's time, and how many records came then.
 
     def end_offsets(self) -> int:
-        return sum(self._consumer.get_watermark_offsets(one, 30)[1] for one in self._partitions)
+        ends = [TopicPartition(one.topic, one.partition, OFFSET_END) for one in self._partitions]
+        return sum(one.offset for one in patiently(lambda: self._consumer.offsets_for_times(ends, 30)))
 
     def read(self, packed: bool) -> None:
         if not self._consumer.assignment():
