@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemas.columns import ROW_BYTES, from_columns, rows_that_fit, to_columns
+from schemas.columns import from_columns, rows_that_fit, to_columns
 from schemas.flows import Flows, Ints
 from schemas.stored import DamagedData, check_version
 
@@ -91,7 +91,7 @@ def decode_batch(data: bytes) -> KeyedBatch:
     marks_at = HEADER.size + 8 * end_count
     ticks_at = marks_at + MARK.size * mark_count
     flows_at = ticks_at + 8 * tick_count
-    if len(data) < flows_at + ROW_BYTES * flow_count:
+    if len(data) < flows_at:
         raise DamagedData("the keyed batch is cut short")
     try:
         marks = tuple(
@@ -104,5 +104,5 @@ def decode_batch(data: bytes) -> KeyedBatch:
     ticks = np.frombuffer(data, "<i8", tick_count, ticks_at).astype(np.int64)
     rows, text, intact = from_columns(np.frombuffer(data, np.uint8, offset=flows_at), flow_count)
     if not intact:
-        raise DamagedData("the keyed batch's text does not match its sizes")
+        raise DamagedData("the keyed batch's flows are cut short or do not match their sizes")
     return KeyedBatch(Flows(rows, text), ticks, marks, ends, lineage)

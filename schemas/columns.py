@@ -1,106 +1,136 @@
-"""Flows as they are stored: a column for each field, since like values side by side compress well.
+"""Flows as they are stored: a column for each field, and each repeated text only once.
 
-    ts i64[], at i64[], offset i64[], partition i32[], item i32[], extra_size u32[], src_size u16[],
-    dst_size u16[], role u8[], late u8[], and then each flow's source, destination and extra, end to end
+A *text* is a flow's source, destination and extra, end to end. Flows of one edge can share it.
 
-Numbers are in the machine's byte order, which is little-endian wherever numba's wheels run.
+    the number of texts u64
+    a byte for each flow: its role, plus 4 if it is late
+    a column each of the flows' ts, at less ts, offset, partition, item and text number
+    a column each of the texts' source size, destination size and extra size
+    the texts, end to end
+
+`planes.py` lays out a column. Numbers are in the machine's byte order, which is little-endian wherever
+numba's wheels run.
 """
 
 from typing import Any
 
 import numpy as np
 
-from schemas.flows import ROW, Bytes, Rows, copy_text, index_packed_text, text_size
-from schemas.jit import compiled, inlined, memcpy
+from schemas.flows import ROW, Bytes, Ints, Rows, copy_text, node_key, text_size
+from schemas.jit import compiled, inlined, put_word, word_at
+from schemas.planes import HEAD_BYTES, get_column, put_column
 
-ROW_BYTES = 42
-
-
-def _field(name: str) -> tuple[int, int]:
-    """Where it lies in a row, and its size."""
-    assert ROW.fields
-    return ROW.fields[name][1], ROW[name].itemsize
-
-
-_NAMES = ("ts", "at", "offset", "partition", "item", "extra_size", "src_size", "dst_size", "role", "late")
-_PLACES, _SIZES = (np.array(values) for values in zip(*map(_field, _NAMES), strict=True))
-_STRIDE = ROW.itemsize
-_BLOCK = 256  # Rows at a time, so that they stay in the nearest cache from one column to the next.
-
-
-@inlined
-def _move(
-    source: Bytes, start: int, stride: int, target: Bytes, position: int, step: int, size: Any, count: int
-) -> None:
-    for index in range(count):
-        memcpy(source, start + index * stride, size, target, position + index * step)
-
-
-@inlined
-def _move_column(
-    source: Bytes, start: int, stride: int, target: Bytes, position: int, step: int, count: int
-) -> None:
-    # With a constant size, each copy is one instruction.
-    size = min(stride, step)
-    if size == 8:
-        _move(source, start, stride, target, position, step, 8, count)
-    elif size == 4:
-        _move(source, start, stride, target, position, step, 4, count)
-    elif size == 2:
-        _move(source, start, stride, target, position, step, 2, count)
-    else:
-        _move(source, start, stride, target, position, step, 1, count)
+_TS, _DELAY, _OFFSET, _PARTITION, _ITEM, _TEXT, _FLOW_COLUMNS = range(7)
+_SRC, _DST, _EXTRA, _TEXT_COLUMNS = range(4)
+_COUNT_BYTES = 8
+_FIXED_BYTES = _COUNT_BYTES + HEAD_BYTES * (_FLOW_COLUMNS + _TEXT_COLUMNS)
+_MOST_FLOW_BYTES = 45  # Without its text.
+_LATE = 4
+_RECENT_BITS = 12
+_MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
 @compiled
 def rows_that_fit(rows: Rows, room: int) -> int:
-    """How many rows it takes to fill `room` bytes, the last of them running over."""
+    """How many rows it takes to fill `room` bytes if they share nothing, the last of them running over."""
     for index in range(len(rows)):
-        room -= ROW_BYTES + text_size(rows[index])
+        room -= _MOST_FLOW_BYTES + text_size(rows[index])
         if room <= 0:
             return index + 1
     return len(rows)
 
 
+@inlined
+def _same_text(one: Any, other: Any, text: Bytes) -> bool:
+    """Equal keys are not enough, since two names can be made to have the same one."""
+    size, start, other_start = text_size(one), int(np.int64(one["start"])), int(np.int64(other["start"]))
+    if one["src_size"] != other["src_size"] or one["dst_size"] != other["dst_size"]:
+        return False
+    if size != text_size(other) or size < 8:
+        return False
+    difference = word_at(text, start + size - 8) ^ word_at(text, other_start + size - 8)
+    for place in range(0, size - 8, 8):
+        difference |= word_at(text, start + place) ^ word_at(text, other_start + place)
+    return bool(difference == 0)
+
+
 @compiled
 def to_columns(rows: Rows, text: Bytes) -> Bytes:
     count = len(rows)
-    position = size = ROW_BYTES * count
-    for row in rows:
-        size += text_size(row)
-    out, raw = np.empty(size, np.uint8), rows.view(np.uint8)
-    for first in range(0, count, _BLOCK):
-        column, block = 0, min(_BLOCK, count - first)
-        for field in range(len(_SIZES)):
-            width = _SIZES[field]
-            _move_column(
-                raw, first * _STRIDE + _PLACES[field], _STRIDE, out, column + first * width, width, block
-            )
-            column += width * count
-        for index in range(first, first + block):
-            position = copy_text(
-                text, int(np.int64(rows[index]["start"])), text_size(rows[index]), out, position
-            )
-    return out
+    fields, flags = np.empty((_FLOW_COLUMNS, count), np.int64), np.empty(count, np.uint8)
+    sizes, first_rows = np.empty((_TEXT_COLUMNS, count), np.int64), np.empty(count, np.int64)
+    recent = np.full(1 << _RECENT_BITS, -1, np.int32)  # By a hash of the edge, the last text to have it.
+    texts = total = 0
+    for index in range(count):
+        row = rows[index]
+        slot = ((row["src_key"] * _MIX ^ row["dst_key"]) * _MIX) >> np.uint64(64 - _RECENT_BITS)
+        if recent[slot] < 0 or not _same_text(row, rows[first_rows[recent[slot]]], text):
+            recent[slot], first_rows[texts] = texts, index
+            sizes[_SRC, texts], sizes[_DST, texts] = row["src_size"], row["dst_size"]
+            sizes[_EXTRA, texts] = row["extra_size"]
+            texts, total = texts + 1, total + text_size(row)
+        fields[_TS, index], fields[_DELAY, index] = row["ts"], row["at"] - row["ts"]
+        fields[_OFFSET, index], fields[_PARTITION, index] = row["offset"], row["partition"]
+        fields[_ITEM, index], fields[_TEXT, index] = row["item"], recent[slot]
+        flags[index] = row["role"] + _LATE * row["late"]
+
+    out = np.empty(_FIXED_BYTES + _MOST_FLOW_BYTES * count + total, np.uint8)
+    put_word(out, 0, np.uint64(texts))
+    position = copy_text(flags, 0, count, out, _COUNT_BYTES)
+    for column in range(_FLOW_COLUMNS):
+        position = put_column(fields[column], out, position)
+    for column in range(_TEXT_COLUMNS):
+        position = put_column(sizes[column][:texts], out, position)
+    for number in range(texts):
+        row = rows[first_rows[number]]
+        position = copy_text(text, int(np.int64(row["start"])), text_size(row), out, position)
+    return out[:position]
+
+
+@inlined
+def _find_texts(sizes: Ints, text: Bytes, templates: Rows) -> bool:
+    """Fill in each text's place and keys. False if the sizes do not add up."""
+    start = 0
+    for number in range(len(templates)):
+        row = templates[number]
+        row["src_size"], row["dst_size"] = sizes[_SRC, number], sizes[_DST, number]
+        row["extra_size"], row["start"] = sizes[_EXTRA, number], start
+        if start + text_size(row) > len(text):
+            return False
+        src_size = int(np.int64(row["src_size"]))
+        row["src_key"] = node_key(text, start, src_size)
+        row["dst_key"] = node_key(text, start + src_size, int(np.int64(row["dst_size"])))
+        start += text_size(row)
+    return start == len(text)
 
 
 @compiled
 def from_columns(data: Bytes, count: int) -> tuple[Rows, Bytes, bool]:
-    """`data` has at least the columns. The flag says whether the sizes in them match the text."""
-    rows = np.zeros(count, ROW)
-    raw, expected = rows.view(np.uint8), 0
-    for first in range(0, count, _BLOCK):
-        column, block = 0, min(_BLOCK, count - first)
-        for field in range(len(_SIZES)):
-            width = _SIZES[field]
-            _move_column(
-                data, column + first * width, width, raw, first * _STRIDE + _PLACES[field], _STRIDE, block
-            )
-            column += width * count
-        for index in range(first, first + block):
-            expected += text_size(rows[index])
-    text = np.empty(len(data) - ROW_BYTES * count, np.uint8)
-    copy_text(data, ROW_BYTES * count, len(text), text, 0)
-    if expected == len(text):
-        index_packed_text(rows, text)
-    return rows, text, expected == len(text)
+    """The flag says whether the data is whole."""
+    damaged = np.empty(0, ROW), np.empty(0, np.uint8), False
+    # With a byte for each flow, a damaged count cannot ask for much memory.
+    if len(data) < _FIXED_BYTES + count or word_at(data, 0) > np.uint64(count):
+        return damaged
+    texts, position = int(np.int64(word_at(data, 0))), _COUNT_BYTES + count
+    fields, sizes = np.empty((_FLOW_COLUMNS, count), np.int64), np.empty((_TEXT_COLUMNS, texts), np.int64)
+    for column in range(_FLOW_COLUMNS):
+        position = get_column(data, position, fields[column])
+    for column in range(_TEXT_COLUMNS):
+        position = get_column(data, position, sizes[column])
+    if position > len(data):
+        return damaged
+    text, templates = np.empty(len(data) - position, np.uint8), np.zeros(texts, ROW)
+    copy_text(data, position, len(text), text, 0)
+    if not _find_texts(sizes, text, templates):
+        return damaged
+
+    rows = np.empty(count, ROW)
+    for index in range(count):
+        if not 0 <= fields[_TEXT, index] < texts:
+            return damaged
+        rows[index] = templates[np.uint64(fields[_TEXT, index])]
+        row, flags = rows[index], data[_COUNT_BYTES + index]
+        row["ts"], row["at"] = fields[_TS, index], fields[_TS, index] + fields[_DELAY, index]
+        row["offset"], row["partition"] = fields[_OFFSET, index], fields[_PARTITION, index]
+        row["item"], row["role"], row["late"] = fields[_ITEM, index], flags % _LATE, flags >= _LATE
+    return rows, text, True

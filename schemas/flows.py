@@ -71,7 +71,7 @@ class Flows:
         rows["ts"] = rows["at"] = ts
         rows["src_size"], rows["dst_size"], rows["extra_size"] = sizes[0::3], sizes[1::3], sizes[2::3]
         text = np.frombuffer(bytearray().join(pieces), np.uint8)
-        index_packed_text(rows, text)
+        _index_packed_text(rows, text)
         return cls(rows, text)
 
     @classmethod
@@ -96,7 +96,7 @@ class Flows:
         return type(self)(self.rows[begin:end], self.text)
 
     def take(self, indices: NDArray[np.intp]) -> Self:
-        return type(self)(self.rows.take(indices), self.text)
+        return type(self)(_take(self.rows, indices), self.text)
 
     def packed(self) -> Self:
         """A copy whose text holds just these rows, in their order."""
@@ -148,7 +148,7 @@ def text_size(row: Any) -> int:
 
 
 @compiled
-def index_packed_text(rows: Rows, text: Bytes) -> None:
+def _index_packed_text(rows: Rows, text: Bytes) -> None:
     """Fill in `start` and the keys of rows whose sizes are set and whose text stands end to end."""
     start = 0
     for row in rows:
@@ -170,6 +170,17 @@ def _copy_rows(source: Rows, target: Rows, first: int, position: int) -> tuple[i
         target[first + index] = source[index]
         target[first + index]["start"] += position - begin
     return begin, end
+
+
+@compiled
+def _take(rows: Rows, indices: Ints) -> Rows:
+    """numpy would call the C library for each row."""
+    taken = np.empty(len(indices), rows.dtype)
+    for place in range(len(indices)):
+        if not 0 <= indices[place] < len(rows):
+            raise IndexError("there is no such flow")
+        taken[place] = rows[np.uint64(indices[place])]
+    return taken
 
 
 @compiled

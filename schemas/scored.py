@@ -65,8 +65,6 @@ class ScoredWriter:
         return [text[begin : end - 1].tobytes() for begin, end in pairwise(bounds)]
 
     def _write(self, flows: Flows, scores: Scores) -> tuple[Bytes, Ints]:
-        if len(flows) and int(flows.rows["partition"].max()) >= len(self._origin_starts) - 1:
-            raise ValueError("a record comes from a partition that has no name")
         fixed = _FIXED_BYTES + self._longest_origin
         out, starts = _write_lines(flows.rows, flows.text, scores, self._origins, self._origin_starts, fixed)
         return out[: starts[-1]], starts
@@ -105,6 +103,8 @@ def _write_lines(
 ) -> tuple[Bytes, Ints]:
     room = 0
     for row in rows:
+        if not 0 <= row["partition"] < len(origin_starts) - 1:
+            raise ValueError("a record comes from a partition that has no name")
         room += fixed_bytes + _LONGEST_ESCAPE * text_size(row)
     out, starts = np.empty(room, np.uint8), np.zeros(len(rows) + 1, np.int64)
     at = 0

@@ -46,9 +46,7 @@ class Ordering:
         if new_ticks:
             new_ticks.difference_update(self._ticks_ahead.tolist())
         earliest = min(new_ticks, default=NEVER // self._tick_ms) * self._tick_ms
-        if len(batch.flows):
-            earliest = min(earliest, int(batch.flows.rows["at"].min()))
-        if earliest <= self.frontier:
+        if earliest <= self.frontier or _any_until(batch.flows.rows, self.frontier):
             # What is due goes first, or a straggler could slip in among it when calls to `release` are rare.
             self._release_due()
         if new_ticks:
@@ -135,6 +133,14 @@ class Ordering:
         ordering.hold.add(held.flows, ordering.frontier)
         ordering._note_progress(held)
         return ordering
+
+
+@compiled
+def _any_until(rows: Rows, time: int) -> bool:
+    found = False
+    for row in rows:
+        found |= row["at"] <= time
+    return found
 
 
 @compiled

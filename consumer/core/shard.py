@@ -14,7 +14,8 @@ from consumer.settings.detection import AlertSettings, DetectorSettings
 from consumer.settings.section import Section
 from schemas.alert import Alert
 from schemas.batch import KeyedBatch
-from schemas.flows import SOURCE, Flows
+from schemas.flows import SOURCE, Flows, Rows
+from schemas.jit import compiled
 from schemas.scored import Scores
 
 
@@ -79,7 +80,7 @@ class Shard:
         parts = []
         for due in self.ordering.release():
             scores, alerts = self.detector.process(due.flows, due.ticks, due.now_tick)
-            own = due.flows.take(np.flatnonzero(due.flows.rows["role"] & SOURCE))
+            own = Flows(_own_rows(due.flows.rows), due.flows.text)
             parts.append(Results(own, scores, alerts, len(own) if due.early else 0))
         return Results.concat(parts)
 
@@ -96,3 +97,17 @@ class Shard:
         self.settings = settings
         self.ordering.max_held = settings.max_held_records
         return self.detector.reconfigure(settings.detector, settings.alerts)
+
+
+@compiled
+def _own_rows(rows: Rows) -> Rows:
+    """Those whose source the shard owns."""
+    count = 0
+    for row in rows:
+        count += row["role"] & SOURCE
+    # Every row is copied, and the next overwrites it if it is not wanted. A branch would be mispredicted.
+    own, count = np.empty(count + 1, rows.dtype), 0
+    for index in range(len(rows)):
+        own[count] = rows[index]
+        count += rows[index]["role"] & SOURCE
+    return own[:count]

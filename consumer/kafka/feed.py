@@ -89,7 +89,7 @@ class Feed:
             deadline = time.monotonic() + _SILENCE_LIMIT
             while self.positions[partition] < end:
                 pulse()
-                if taken := [one for _, piece in self.take(512, 2 * 2**20) for one in piece.messages]:
+                if taken := [one for _, piece in self.take(512, 2**19) for one in piece.messages]:
                     yield [message for message in taken if message.offset() < end]
                     deadline = time.monotonic() + _SILENCE_LIMIT
                 elif time.monotonic() > deadline:

@@ -1,7 +1,6 @@
 """Brings a shard back: load a snapshot, then replay the keyed topic in silence up to the committed offset."""
 
 import time
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -112,17 +111,16 @@ class Restorer:
 
     def _replay(self, number: int, shard: Shard, begin: int, end: int) -> None:
         for messages in self._keyed.read_range(number, begin, end, self._context.pulse):
-            shard.consume(decode_keyed(messages, self._context))
+            shard.consume([batch for one in messages if (batch := decode_keyed(one, self._context))])
 
 
-def decode_keyed(messages: Iterable[Any], context: Context) -> list[KeyedBatch]:
-    batches = []
-    for message in messages:
-        try:
-            batches.append(decode_batch(message.value() or b""))
-        except NewerFormat as error:
-            raise newer_release(error) from None
-        except DamagedData as error:
-            place = f"offset {message.offset()} in partition {message.partition()} of {message.topic()}"
-            accept_or_stop(context.settings, Gap(f"{place} cannot be read: {error}", "skip it"))
-    return batches
+def decode_keyed(message: Any, context: Context) -> KeyedBatch | None:
+    """None if it is damaged, and the operator has accepted that."""
+    try:
+        return decode_batch(message.value() or b"")
+    except NewerFormat as error:
+        raise newer_release(error) from None
+    except DamagedData as error:
+        place = f"offset {message.offset()} in partition {message.partition()} of {message.topic()}"
+        accept_or_stop(context.settings, Gap(f"{place} cannot be read: {error}", "skip it"))
+        return None

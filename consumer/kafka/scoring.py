@@ -5,7 +5,7 @@ from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from confluent_kafka import Message, TopicPartition
+from confluent_kafka import TopicPartition
 
 from consumer.board import ShardReport
 from consumer.core.shard import Results, Shard, ShardSettings
@@ -18,12 +18,12 @@ from consumer.kafka.restore import KEYED_TUNING, Restorer, decode_keyed
 from consumer.kafka.snapshots import write_snapshot
 from consumer.logs import log
 from schemas.alert import encode_alert
+from schemas.batch import KeyedBatch
 from schemas.scored import ScoredWriter
 
 _MESSAGES_A_STEP = 4096
-_BYTES_A_STEP = 32 * 2**20
-_BYTES_AT_ONCE = 2**20
-_RECORDS_AT_ONCE = 8192
+_BYTES_A_STEP = 4 * 2**20
+_RECORDS_AT_ONCE = 8192  # Few enough to stay in the processor's cache.
 _RECORDS_A_MESSAGE_COSTS = 500  # Replaying even an empty message takes about as long as this many records.
 
 
@@ -76,14 +76,18 @@ class Scoring:
             self._note(number)
 
     def step(self) -> None:
-        taken: dict[int, list[Message]] = {}
+        taken: dict[int, list[KeyedBatch]] = {}
         sizes: Counter[int] = Counter()
         for number, delivery in self.feed.take(_MESSAGES_A_STEP, _BYTES_A_STEP):
-            taken.setdefault(number, []).extend(delivery.messages)
-            sizes[number] += sum(map(len, delivery.messages))
-            if sizes[number] >= _BYTES_AT_ONCE:
-                self._score(number, taken.pop(number))
-                del sizes[number]
+            for message in delivery.messages:
+                if (batch := decode_keyed(message, self._context)) is None:
+                    self.owned[number].skipped = True
+                    continue
+                taken.setdefault(number, []).append(batch)
+                sizes[number] += len(batch.flows)
+                if sizes[number] >= _RECORDS_AT_ONCE:
+                    self._score(number, taken.pop(number))
+                    del sizes[number]
         while taken:
             self._score(*taken.popitem())
 
@@ -108,9 +112,8 @@ class Scoring:
         self._snapshot(number, both=True)
         self._note(number)
 
-    def _score(self, number: int, messages: list[Message]) -> None:
-        owned, batches = self.owned[number], decode_keyed(messages, self._context)
-        owned.skipped |= len(batches) < len(messages)
+    def _score(self, number: int, batches: list[KeyedBatch]) -> None:
+        owned = self.owned[number]
         owned.replay_cost += sum(len(batch.flows) + _RECORDS_A_MESSAGE_COSTS for batch in batches)
         self._write(number, owned.shard.consume(batches))
 

@@ -85,7 +85,8 @@ class Collector:
         """Make room for that many more rows and bytes of text."""
         if self.row_count + rows > len(self.rows):
             before, self.rows = self.rows, np.empty(max(self.row_count + rows, 2 * len(self.rows)), ROW)
-            self.rows[: self.row_count] = before[: self.row_count]
+            # As bytes, since numpy copies rows a field at a time.
+            self.rows[: self.row_count].view(np.uint8)[:] = before[: self.row_count].view(np.uint8)
         if self.text_size + text > len(self.text):
             old, self.text = self.text, np.empty(max(self.text_size + text, 2 * len(self.text)), np.uint8)
             self.text[: self.text_size] = old[: self.text_size]

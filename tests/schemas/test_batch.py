@@ -49,7 +49,18 @@ def test_a_cut_batch_is_refused_and_a_changed_one_stays_in_bounds(flows, data):
         ).flows
     except (DamagedData, NewerFormat):
         return
-    assert len(found.packed().text) == len(found.text)
+    ends = sum(found.rows[name].astype(int) for name in ("start", "src_size", "dst_size", "extra_size"))
+    assert (ends <= len(found.text)).all()
+
+
+def test_a_repeated_edge_is_stored_once_and_a_colliding_one_is_not_taken_for_it():
+    src = [b"10.0.0.1"] * 999 + [b"10.0.0.2"]
+    flows = Flows.build(src, [b"10.9.9.9"] * 1000, np.arange(1000) + 1_700_000_000_000)
+    flows.rows["src_key"] = 7
+    whole = encode_batch(batch_of(flows))
+    found = decode_batch(whole).flows
+    assert [found.src(index).encode() for index in range(1000)] == src
+    assert len(whole) < 5000
 
 
 def test_a_newer_version_says_so():

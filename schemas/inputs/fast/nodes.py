@@ -17,10 +17,8 @@ from schemas.inputs.fast.words import (
     at,
     is_digit,
     put,
-    put_word,
-    word_at,
 )
-from schemas.jit import inlined
+from schemas.jit import inlined, put_word, word_at
 
 LONGEST_VALUE = 256
 _MEMO_BITS = 12

@@ -109,7 +109,10 @@ class FastPath:
             return index, 0, 0
         count = batch.segments.shape[1]
         if not len(out.rows):
-            out.reserve(count, 40 * count)
+            # Going by this message. Room for too few is only slower, and for too many costs memory.
+            lines = batch.data.count(b"\n", start, batch.start(index + 1))
+            expected = min(lines * (count - index), len(batch.data) // 32 + 1)
+            out.reserve(expected, 32 * expected)
         index, position, item, _ = self._run(batch, [index, start, 0, 0], None, _NO_LIMIT, out, count)
         return index, position - batch.start(index), item
 

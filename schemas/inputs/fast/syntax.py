@@ -24,9 +24,8 @@ from schemas.inputs.fast.words import (
     is_digit,
     mark_equal,
     mark_unprintable,
-    word_at,
 )
-from schemas.jit import inlined
+from schemas.jit import inlined, word_at
 
 FAILED = -1
 NEW_SHAPE = -2

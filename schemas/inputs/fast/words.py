@@ -24,26 +24,6 @@ OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY = b"{}[]"
 LOWER_CASE = 0x20  # The bit that makes an ASCII letter small.
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    start = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(start, [arguments[1]]), ir.IntType(64).as_pointer())
-
-
-def _word_at(_context: Any, data: Any, _position: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=1)
-
-    return types.uint64(data, types.int64), generate
-
-
-def _put_word(_context: Any, text: Any, _position: Any, _word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=1)
-        return context.get_dummy_value()
-
-    return types.void(text, types.int64, types.uint64), generate
-
-
 def _first_marked(_context: Any, _marks: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         zeros = builder.cttz(arguments[0], ir.Constant(ir.IntType(1), 0))
@@ -52,8 +32,6 @@ def _first_marked(_context: Any, _marks: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
-word_at = intrinsic(_word_at)  # Eight bytes from any position, the first in the lowest bits.
-put_word = intrinsic(_put_word)
 first_marked = intrinsic(_first_marked)  # The place of a word's first byte that is not 0.
 
 
