@@ -21,6 +21,7 @@ _LEAST_STEP = 1000
 class Router:
     def __init__(self, settings: Settings, lineage: int = 0) -> None:
         self.intakes: dict[int, Intake] = {}
+        self.at_limit = False  # The last `route` sent all that one call may.
         self._time = settings.time
         self._shards = settings.detector.shards
         self._lineage = lineage
@@ -62,6 +63,7 @@ class Router:
             parts.append(intake.release(moment, end, peers, allowance, limit))
             limit -= len(parts[-1])
             bookmarks[intake.partition] = intake.bookmark
+        self.at_limit = limit <= 0
 
         flows = Flows.concat(parts)
         marks = tuple(intake.mark for intake in self.intakes.values())

@@ -10,7 +10,7 @@ from multiprocessing.process import BaseProcess
 
 from consumer.board import Board
 from consumer.errors import OperatorError
-from consumer.kafka.heap import use_one_heap_in_children
+from consumer.kafka.heap import use_few_heaps_in_children
 from consumer.kafka.job import Job
 from consumer.kafka.worker import Fatal, work
 from consumer.logs import log
@@ -31,7 +31,7 @@ class _Slot:
         self.crashes = 0
 
     def start(self) -> None:
-        use_one_heap_in_children()
+        use_few_heaps_in_children()
         # Kafka's clients do not survive a fork.
         context = multiprocessing.get_context("spawn")
         self.pipe, sender = context.Pipe(duplex=False)

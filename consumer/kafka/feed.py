@@ -18,7 +18,7 @@ _REQUIRED = {"enable.partition.eof": True}
 _SILENCE_LIMIT = 90
 # A piece is small enough to stay in the processor's cache, going by the size of the last messages.
 _PIECE_MESSAGES = 4000
-_PIECE_BYTES = 2**20
+_PIECES_A_TAKE = 4
 
 
 @dataclass(slots=True)
@@ -27,6 +27,7 @@ class Delivery:
 
     messages: list[Any]
     values: list[Any]
+    size: int  # Of the values, as they were delivered.
 
 
 class Feed:
@@ -63,19 +64,25 @@ class Feed:
             self.open(partition, self.positions[partition])
 
     def take(
-        self, most_messages: int, most_bytes: int, full: Callable[[], object] = bool
+        self, most_messages: int, most_bytes: int, full: Callable[[], object] = bool, patience: float = 0
     ) -> Iterator[tuple[int, Delivery]]:
-        """What has been fetched, piece by piece and without waiting, until a limit is passed or `full()`."""
-        self.saturated = False
-        while not self.saturated and (messages := self._consumer.consume(self._piece, 0)):
-            size = 1
+        """What has been fetched, piece by piece, until a limit is passed or `full()`.
+
+        It waits `patience` seconds for the first message, and not at all for others.
+        """
+        self.saturated, piece_bytes = False, most_bytes // _PIECES_A_TAKE
+        while not self.saturated and (
+            messages := self._consumer.consume(1 if patience else self._piece, patience)
+        ):
+            size, patience = 1, 0
             for partition, group in groupby(messages, Message.partition):
                 if run := self._data_of(partition, list(group)):
                     values = list(map(Message.value, run))
-                    size += sum(map(len, filter(None, values)))
-                    yield partition or 0, Delivery(run, values)
+                    delivery = Delivery(run, values, sum(map(len, filter(None, values))))
+                    size += delivery.size
+                    yield partition or 0, delivery
             most_messages, most_bytes = most_messages - len(messages), most_bytes - size
-            self._piece = min(_PIECE_BYTES * len(messages) // size + 1, 4 * self._piece, _PIECE_MESSAGES)
+            self._piece = min(piece_bytes * len(messages) // size + 1, 4 * self._piece, _PIECE_MESSAGES)
             self.saturated = most_messages <= 0 or most_bytes <= 0 or bool(full())
 
     def read_range(

@@ -4,9 +4,9 @@ import ctypes
 import os
 
 
-def use_one_heap_in_children() -> None:
-    """With a heap for each of the clients' threads, some 50 MB more stay free but cannot be reused."""
-    os.environ.setdefault("MALLOC_ARENA_MAX", "1")
+def use_few_heaps_in_children() -> None:
+    """Threads wait for the lock of a single heap, while a heap each keeps much free memory from reuse."""
+    os.environ.setdefault("MALLOC_ARENA_MAX", "8")
 
 
 def return_free_pages() -> None:

@@ -3,7 +3,6 @@
 import time
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -35,6 +34,8 @@ _TUNING = {
 }
 _MESSAGES_A_ROUND = 60_000
 _BYTES_A_ROUND = 4 * 2**20
+_UNREAD_BYTES = 16 * 2**20  # Over all of a worker's partitions.
+_BYTES_A_MESSAGE_COSTS = 500
 _RECOUNT_SECONDS = 1
 _LONGEST_PAUSE_HEARD = 1.0
 
@@ -58,6 +59,11 @@ class Routing:
         """Whether another step at once would have work."""
         return self.feed.saturated or self._router.held_back or bool(self._unread)
 
+    @property
+    def waiting(self) -> set[int]:
+        """The partitions that have been fetched as far as there is room."""
+        return self.feed.paused | self._unread.keys()
+
     def take_over(self, committed: list[TopicPartition]) -> None:
         """Own just these partitions. One that nobody else has moved goes on as it was."""
         kept = self._committed.keys() & {
@@ -75,13 +81,20 @@ class Routing:
                 self.feed.open(one.partition, bookmark.offset)
         self._recount_at = 0
 
-    def step(self, has_time: Callable[[], bool]) -> None:
-        """Read and route once, and again while there is more to do and `has_time()`."""
+    def step(self, until: float) -> None:
+        """Read and route once, and again while there is more to do, until that monotonic time."""
         if not self._router.intakes:
             return
-        routed = more = self._round()
-        while more and self.busy and has_time():
-            more = self._round()
+        ends = self._ends
+        routed = sent = self._round()
+        while (left := until - time.monotonic()) > 0:
+            if self.feed.saturated or (sent and self.busy):
+                sent = self._round()
+            elif self._awaits_fetch(ends):
+                sent = self._round(patience=left)
+            else:
+                break
+            routed |= sent
         for partition, intake in self._router.intakes.items():
             # Whatever is written needs an offset beside it.
             if routed or intake.bookmark != self._committed.get(partition):
@@ -111,28 +124,33 @@ class Routing:
         offset = min(max(start, bookmark.offset), end)
         return replace(bookmark, offset=offset, item=0, position=min(max(offset, bookmark.position), end))
 
-    def _round(self) -> bool:
+    def _awaits_fetch(self, ends: list[int]) -> bool:
+        positions = self.feed.positions
+        return any(positions.get(at, end) < end for at, end in enumerate(ends) if at not in self.waiting)
+
+    def _round(self, patience: float = 0) -> bool:
         """Returns whether it sent anything to the shards."""
         # Time in which the worker could not listen is not silence on the input.
         now = time.monotonic()
         self._elapsed += min(now - self._listened_at, _LONGEST_PAUSE_HEARD)
         self._listened_at = now
-        self._read()
+        # Reading faster than flows can leave would fill the buffers, and so pause the partitions.
+        if not self._router.at_limit:
+            self._read(patience)
         routed = self._route()
         for partition in self._router.intakes:
-            # A pause throws away what was fetched, so it is only for a buffer that routing left full.
-            room = self._router.room(partition)
-            if room <= 0:
+            if self._has_no_room(partition):
                 self.feed.pause(partition)
-            elif room > 0.5 and partition not in self._unread:
+            elif partition not in self._unread:
                 self.feed.resume(partition)
         return routed
 
-    def _read(self) -> None:
+    def _read(self, patience: float) -> None:
         for partition in list(self._unread):
             self._decode(partition)
         # Each piece is decoded at once, while the client's objects are still in the processor's cache.
-        for partition, delivery in self.feed.take(_MESSAGES_A_ROUND, _BYTES_A_ROUND, self._has_overflowed):
+        pieces = self.feed.take(_MESSAGES_A_ROUND, _BYTES_A_ROUND, self._has_overflowed, patience)
+        for partition, delivery in pieces:
             self._unread.setdefault(partition, deque()).append(delivery)
             self._decode(partition)
         for partition, intake in self._router.intakes.items():
@@ -140,7 +158,13 @@ class Routing:
             intake.position = unread[0].messages[0].offset() if unread else self.feed.positions[partition]
 
     def _has_overflowed(self) -> bool:
-        return not self._unread.keys() <= self.feed.paused
+        return any(map(self._has_no_room, self._unread.keys() - self.feed.paused))
+
+    def _has_no_room(self, partition: int) -> bool:
+        """A pause throws away what was fetched, so first let some messages wait undecoded."""
+        unread = self._unread.get(partition, ())
+        size = sum(one.size + _BYTES_A_MESSAGE_COSTS * len(one.messages) for one in unread)
+        return size > _UNREAD_BYTES // len(self._router.intakes)
 
     def _decode(self, partition: int) -> None:
         """As far as the partition's buffer has room."""

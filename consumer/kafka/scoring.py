@@ -21,8 +21,8 @@ from schemas.alert import encode_alert
 from schemas.batch import KeyedBatch
 from schemas.scored import ScoredWriter
 
-_MESSAGES_A_STEP = 4096
-_BYTES_A_STEP = 4 * 2**20
+_MESSAGES_A_ROUND = 4096
+_BYTES_A_ROUND = 2**19
 _RECORDS_AT_ONCE = 8192  # Few enough to stay in the processor's cache.
 _RECORDS_A_MESSAGE_COSTS = 500  # Replaying even an empty message takes about as long as this many records.
 
@@ -75,10 +75,11 @@ class Scoring:
                 self._snapshot(number, both=not owned.snapshots)
             self._note(number)
 
-    def step(self) -> None:
+    def score_fetched(self) -> None:
+        """Score what has arrived, up to a limit. If `feed.saturated`, there may be more."""
         taken: dict[int, list[KeyedBatch]] = {}
         sizes: Counter[int] = Counter()
-        for number, delivery in self.feed.take(_MESSAGES_A_STEP, _BYTES_A_STEP):
+        for number, delivery in self.feed.take(_MESSAGES_A_ROUND, _BYTES_A_ROUND):
             for message in delivery.messages:
                 if (batch := decode_keyed(message, self._context)) is None:
                     self.owned[number].skipped = True

@@ -15,7 +15,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 
 from confluent_kafka import TopicPartition
@@ -37,6 +37,8 @@ from consumer.watch import Watch
 # Each transaction costs the brokers a marker in every partition that it touched.
 _SHORTEST_STEP = 0.05
 _SHORTEST_BUSY_STEP = 0.02
+_BACKLOG_STEP = 0.1  # After this long neither half takes on more.
+_FETCH_SECONDS = 0.003
 _REPORT_SECONDS = 0.5
 _TRIM_SECONDS = 2
 
@@ -99,13 +101,15 @@ class Session:
         self._stop.wait(began + (_SHORTEST_BUSY_STEP if busy else _SHORTEST_STEP) - time.monotonic())
 
     def _route_and_score(self) -> None:
-        scored = threading.Event()
+        until, feed = time.monotonic() + _BACKLOG_STEP, self._scoring.feed
         context = contextvars.copy_context()  # It holds the worker's number for the log.
-        routing = self._second_thread.submit(context.run, self._routing.step, lambda: not scored.is_set())
-        try:
-            self._scoring.step()
-        finally:
-            scored.set()
+        routing = self._second_thread.submit(context.run, self._routing.step, until)
+        self._scoring.score_fetched()
+        # What the last step routed takes a moment to come back, so look again as long as routing goes on.
+        while not routing.done() or (feed.saturated and time.monotonic() < until):
+            if not feed.saturated:
+                wait([routing], _FETCH_SECONDS)
+            self._scoring.score_fetched()
         routing.result()
 
     def _take_over(self, assigned: list[TopicPartition]) -> None:
@@ -160,10 +164,11 @@ class Session:
 
     def _stuck_seconds(self, input_lag: dict[int, int], shard_lag: dict[int, int]) -> float:
         now = time.monotonic()
-        for feed, lags in ((self._routing.feed, input_lag), (self._scoring.feed, shard_lag)):
+        halves = (self._routing.feed, input_lag, self._routing.waiting), (self._scoring.feed, shard_lag, ())
+        for feed, lags, waiting in halves:
             for partition, lag in lags.items():
                 key, position = (feed.topic, partition), feed.positions[partition]
-                # A paused partition waits for a slower one, whose own worker answers for it.
-                if not lag or partition in feed.paused or self._moved.get(key, (None,))[0] != position:
+                # A full partition waits for a slower one, whose own worker answers for it.
+                if not lag or partition in waiting or self._moved.get(key, (None,))[0] != position:
                     self._moved[key] = position, now
         return max((now - moved_at for _, moved_at in self._moved.values()), default=0)

@@ -45,6 +45,8 @@ class Transactions:
                 produce(topic, value, None, partition)
             except BufferError:
                 self.send(topic, value, partition=partition)
+        # This frees the messages that were delivered, so that the next ones get memory that is still cached.
+        self._producer.poll(0)
 
     def send(
         self,

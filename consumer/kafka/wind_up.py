@@ -73,7 +73,7 @@ def _finish_shard(context: Context, number: int, generation: Any) -> None:
         while (position := scoring.feed.positions[number]) < end:
             if time.monotonic() > deadline:
                 raise OperatorError(f"{keyed} gives nothing after offset {position}")
-            scoring.step()
+            scoring.score_fetched()
             scoring.settle()
             context.out.commit(generation)
             if scoring.feed.positions[number] > position:
