@@ -17,6 +17,7 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.three_brokers import ThreeBrokers
 from tests.support.broker import Broker
 from tests.support.service import Command, Service
 from tests.support.whole_file import assert_same_as_file, make_publisher, native_messages, score_file
@@ -29,15 +30,17 @@ WEIGHTS = {
     "kill an instance": 12,
     "stop an instance": 16,
     "freeze a worker": 14,
-    "freeze the broker": 3,
-    "restart the broker": 2,
-    "kill the broker": 3,
+    "freeze a broker": 3,
+    "stop a broker": 2,
+    "kill a broker": 3,
 }
+REPLICATED_WEIGHTS = WEIGHTS | {"freeze a broker": 10, "stop a broker": 15, "kill a broker": 20}
 
 
 class Soak:
-    def __init__(self, broker: Broker, service: Service, seed: int) -> None:
-        self.broker, self.service, self.random = broker, service, random.Random(seed)
+    def __init__(self, cluster: Broker | ThreeBrokers, service: Service, seed: int) -> None:
+        self.cluster, self.service, self.random = cluster, service, random.Random(seed)
+        self.away: Broker | None = None
         self.instances = [service.start(), service.start()]
         self.producer = make_publisher(service)
         self.junk = 0
@@ -69,13 +72,14 @@ class Soak:
                 self._worker(instance).kill()
             case "freeze a worker":
                 self._freeze(self._worker(instance).pid)
-            case "freeze the broker":
-                self._freeze(self.broker.pid)
-            case "restart the broker":
-                self.broker.restart()
-            case "kill the broker":
-                self.broker.kill()
-                self.broker.start()
+            case "freeze a broker":
+                self._freeze(self._broker().pid)
+            case "stop a broker" | "kill a broker":
+                self.away = self._broker()
+                (self.away.kill if fault.startswith("kill") else self.away.stop)()
+                # One of three stays away until the next fault of a broker, and the service must go on.
+                if self.away is self.cluster:
+                    self.bring_back()
             case "kill a supervisor":
                 instance.process.kill()
             case "kill an instance":
@@ -86,6 +90,18 @@ class Soak:
                 instance.stop()
         if fault.endswith(("supervisor", "instance")):
             self.instances[index] = self.service.start()
+
+    def bring_back(self) -> None:
+        if self.away:
+            self.away.start()
+            self.away = None
+
+    def _broker(self) -> Broker:
+        if isinstance(self.cluster, Broker):
+            return self.cluster
+        self.bring_back()
+        self.cluster.wait_until_in_sync()
+        return self.random.choice(list(self.cluster.nodes.values()))
 
     def _worker(self, instance: Command) -> psutil.Process:
         while not (workers := instance.workers()):
@@ -106,7 +122,9 @@ def main() -> None:
     parser.add_argument("file", type=Path, help="gzipped CSV that starts with the columns src,dst,ts")
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--brokers", type=int, choices=(1, 3), default=1)
     args = parser.parse_args()
+    kind, weights = (Broker, WEIGHTS) if args.brokers == 1 else (ThreeBrokers, REPLICATED_WEIGHTS)
 
     share = -(-sum(1 for _ in native_messages(args.file)) // args.faults)
     messages, made = native_messages(args.file), Counter[str]()
@@ -116,17 +134,18 @@ def main() -> None:
         "state.snapshot_records": 100_000,
         "monitoring.enabled": "false",
     }
-    with Broker() as broker, Service(broker, 6, settings) as service, tempfile.TemporaryDirectory() as folder:
-        soak = Soak(broker, service, args.seed)
+    with kind() as cluster, Service(cluster, 6, settings) as service, tempfile.TemporaryDirectory() as folder:
+        soak = Soak(cluster, service, args.seed)
         for number in range(1, args.faults + 1):
             if number == 1 or soak.random.random() < 0.8:
                 soak.wait_until_assigned()
             soak.publish(list(islice(messages, share)))
             time.sleep(soak.random.uniform(0, 0.8))
-            (fault,) = soak.random.choices(list(WEIGHTS), list(WEIGHTS.values()))
+            (fault,) = soak.random.choices(list(weights), list(weights.values()))
             print(f"{number}: {fault}", flush=True)
             soak.strike(fault)
             made[fault] += 1
+        soak.bring_back()
         soak.wait_until_assigned()
         for instance in soak.instances:
             instance.stop()
