@@ -55,11 +55,19 @@ class Probe:
     def _offsets(self, topic: str, partitions: Iterable[int], which: int) -> list[int]:
         # One request for all partitions: the protocol spells "start" and "end" as these two times.
         asked = [TopicPartition(topic, partition, which) for partition in partitions]
-        answers = patiently(lambda: self._consumer.offsets_for_times(asked, TIMEOUT)) if asked else []
+        if not asked:
+            return []
+        answers = patiently(
+            lambda: self._consumer.offsets_for_times(asked, TIMEOUT),
+            # Otherwise the client may go on asking with what it knew of the old leader.
+            refresh=lambda: self._consumer.list_topics(topic, timeout=TIMEOUT),
+        )
         return [answer.offset for answer in answers]
 
 
-def patiently(ask: Callable[[], list[TopicPartition]]) -> list[TopicPartition]:
+def patiently(
+    ask: Callable[[], list[TopicPartition]], refresh: Callable[[], object] = lambda: None
+) -> list[TopicPartition]:
     """Ask again while a leader or a coordinator is moving, and raise any partition's error."""
     deadline = time.monotonic() + TIMEOUT
     while True:
@@ -73,3 +81,4 @@ def patiently(ask: Callable[[], list[TopicPartition]]) -> list[TopicPartition]:
             if failure.args[0].code() not in _MOVING or time.monotonic() > deadline:
                 raise
             time.sleep(0.1)
+            refresh()

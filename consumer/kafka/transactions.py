@@ -21,6 +21,7 @@ _TUNING = {
     "retry.backoff.ms": 10,
 }
 _START_TIMEOUT = 30
+_OFFSETS_TIMEOUT = 10
 _ABORT_TIMEOUT = 3
 
 
@@ -78,7 +79,7 @@ class Transactions:
         # The offsets are what lets the group refuse a worker that has lost its partitions.
         if not self._offsets or generation is None:
             raise Interrupted("outputs cannot be committed without owning their partitions")
-        self._send_offsets(generation)
+        self._send_offsets_in_time(generation)
         self._end()
         self._offsets, self._open = [], False
 
@@ -94,6 +95,28 @@ class Transactions:
             if not self._open:
                 self._producer.begin_transaction()
                 self._open = True
+
+    def _send_offsets_in_time(self, generation: Any) -> None:
+        """The client can wait for ever, past any timeout, if the group's coordinator has left the cluster.
+
+        So it waits on a thread that can be left behind. That thread never commits, and the next producer
+        of this name fences it.
+        """
+        failures: list[Exception] = []
+
+        def send() -> None:
+            try:
+                self._send_offsets(generation)
+            except Exception as failure:
+                failures.append(failure)
+
+        sender = threading.Thread(target=send, daemon=True)
+        sender.start()
+        sender.join(_OFFSETS_TIMEOUT)
+        if sender.is_alive():
+            raise Interrupted(f"the group's coordinator took no offsets for {_OFFSETS_TIMEOUT} s")
+        if failures:
+            raise failures.pop()
 
     def _send_offsets(self, generation: Any) -> None:
         self._producer.send_offsets_to_transaction(self._offsets, generation)

@@ -1,13 +1,14 @@
 """`isconna` with a fault planted in its workers: `python -m tests.support.faulty run ...`.
 
 $FAULTS names a folder of empty files called `ORDER,SIGNAL,POINT`. Each worker that starts takes the first,
-and sends itself that signal on reaching that point.
+and sends itself that signal on reaching that point. With `HANG` for a signal, the call never returns.
 """
 
 import importlib
 import os
 import signal
 import sys
+import threading
 from pathlib import Path
 
 
@@ -56,6 +57,8 @@ def _arm(signal_name, point):
                 # The brokers must have the doomed messages, or there is nothing for readers to be spared.
                 getattr(getattr(self, "_context", None), "out", self).flush()
                 print(f"fault at {point}", file=sys.stderr, flush=True)
+                if signal_name == "HANG":
+                    threading.Event().wait()
                 os.kill(os.getpid(), signal.Signals[signal_name])
 
     def faulty(*args, **kwargs):

@@ -41,6 +41,14 @@ def test_a_worker_killed_at_each_step(service, points, tmp_path):
     service.assert_undisturbed()
 
 
+def test_a_commit_that_hangs_in_the_client_is_given_up(service, lines, tmp_path):
+    run = service.start(**plant(tmp_path, "before-offsets", signal_name="HANG"))
+    keep_publishing_until(service, lines, lambda: "fault at" in run.log)
+    service.wait_for_scored(len(service.expected().scored))
+    assert "took no offsets" in run.stop().log and "a worker died" not in run.log
+    service.assert_undisturbed()
+
+
 def test_workers_killed_at_random_leave_no_count_short(service, lines):
     rng = random.Random(1)
     run = service.start(2)
