@@ -95,7 +95,8 @@ class Intake:
         if caught_up and not self.held_back and quiet_for >= idle_seconds:
             drained = not self.waiting and quiet_for >= idle_seconds + self._clock.lateness / 1000
             activity = Activity.DRAINED if drained else Activity.IDLE
-        noisy = not silent and moment.elapsed - self._noisy_since >= idle_seconds
+        # Shards ignore a useless partition even when it grows, so one stray line must not make it so.
+        noisy = not silent and self._heard_at - max(self._noisy_since, self._useful_at) >= idle_seconds
         useless = activity != Activity.ACTIVE and noisy and not self.waiting
         self._publish(activity, useless, at_jump=caught_up and not self.held_back)
         return flows

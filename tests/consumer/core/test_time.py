@@ -154,6 +154,22 @@ def test_an_idle_partition_that_wakes_is_waited_for_before_its_router_says_so():
     assert not late_sources(simulation.finish())
 
 
+def test_one_stray_line_does_not_stop_shards_waiting_for_its_partition():
+    simulation = Simulation(SETTINGS, 2)
+    simulation.publish(steady(10), 1)
+    simulation.wait(20)
+    simulation.publish(steady(3, start=START_MS + 10_000), 1)
+    simulation.wait(2)
+    simulation.publish([b"junk"], 1)
+    simulation.wait(4)
+    sleeper = simulation.routers.pop()
+    simulation.publish(steady(100, start=START_MS + MINUTE), 1)
+    simulation.publish(steady(2 * WINDOW, start=START_MS + 10 * MINUTE), 0)
+    simulation.wait(20)
+    simulation.routers.append(sleeper)
+    assert not late_sources(simulation.finish())
+
+
 def test_a_partition_far_ahead_waits_for_one_with_lag():
     settings = settings_from({"detector.shards": 1, "detector.cols": 256, "time.max_held_records": 4000})
     simulation = Simulation(settings, 2)
