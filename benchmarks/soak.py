@@ -12,7 +12,8 @@ import signal
 import tempfile
 import time
 from collections import Counter
-from itertools import islice
+from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 
 import psutil
@@ -117,6 +118,17 @@ class Soak:
             os.kill(pid, signal.SIGCONT)
 
 
+def _shares(file: Path, count: int) -> Iterator[list[bytes]]:
+    """Records of one time stay together: a long fault between them would let the first be scored alone."""
+    total, seen, done = sum(1 for _ in native_messages(file)), 0, 0
+    share: list[bytes] = []
+    for _, same_time in groupby(native_messages(file), lambda message: message.rpartition(b":")[2]):
+        share += same_time
+        if (seen + len(share)) * count >= (done + 1) * total:
+            yield share
+            seen, done, share = seen + len(share), done + 1, []
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path, help="gzipped CSV that starts with the columns src,dst,ts")
@@ -126,8 +138,7 @@ def main() -> None:
     args = parser.parse_args()
     kind, weights = (Broker, WEIGHTS) if args.brokers == 1 else (ThreeBrokers, REPLICATED_WEIGHTS)
 
-    share = -(-sum(1 for _ in native_messages(args.file)) // args.faults)
-    messages, made = native_messages(args.file), Counter[str]()
+    shares, made = _shares(args.file, args.faults), Counter[str]()
     settings = {
         "kafka.client.session.timeout.ms": 1000 * SESSION_SECONDS,
         "time.idle_seconds": 1,
@@ -139,7 +150,7 @@ def main() -> None:
         for number in range(1, args.faults + 1):
             if number == 1 or soak.random.random() < 0.8:
                 soak.wait_until_assigned()
-            soak.publish(list(islice(messages, share)))
+            soak.publish(next(shares, []))
             time.sleep(soak.random.uniform(0, 0.8))
             (fault,) = soak.random.choices(list(weights), list(weights.values()))
             print(f"{number}: {fault}", flush=True)
