@@ -28,6 +28,7 @@ class _Slot:
         self.pipe: Connection | None = None
         self.start_at = 0.0
         self.moving_since: float | None = None
+        self.heard_at: float | None = None  # None while it starts, which may include compiling.
         self.crashes = 0
 
     def start(self) -> None:
@@ -36,7 +37,7 @@ class _Slot:
         context = multiprocessing.get_context("spawn")
         self.pipe, sender = context.Pipe(duplex=False)
         self.process = context.Process(target=work, args=(self.job, sender), daemon=True)
-        self.moving_since = None
+        self.moving_since = self.heard_at = None
         # Ctrl-C reaches the whole process group. Workers inherit this mask, and leave it to the supervisor.
         resource_tracker.ensure_running()
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
@@ -63,6 +64,8 @@ class Crew:
         for slot in self._slots:
             if slot.pipe in ready:
                 self._hear(slot)
+            else:
+                self._kill_if_hung(slot)
 
     def stop(self) -> None:
         """Let each worker commit and snapshot. One that cannot is killed, which loses nothing."""
@@ -79,6 +82,14 @@ class Crew:
                 slot.process.kill()
                 slot.process.join()
 
+    def _kill_if_hung(self, slot: _Slot) -> None:
+        """Some of the Kafka client's calls can hang, and a kill loses nothing."""
+        limit = slot.job.settings.monitoring.hang_seconds
+        if slot.process and slot.heard_at and time.monotonic() - slot.heard_at > limit:
+            log.error(f"killing a worker that has been silent for {limit:.0f} s", worker=slot.job.slot)
+            slot.process.kill()
+            slot.heard_at = None
+
     def _hear(self, slot: _Slot) -> None:
         assert slot.pipe
         try:
@@ -86,6 +97,7 @@ class Crew:
         except (EOFError, OSError):
             self._bury(slot)
             return
+        slot.heard_at = time.monotonic()
         if not isinstance(message, Fatal):
             self._board.post(slot.job.slot, message)
             if message.moving:

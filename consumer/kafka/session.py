@@ -40,6 +40,7 @@ _SHORTEST_BUSY_STEP = 0.02
 _BACKLOG_STEP = 0.1  # After this long neither half takes on more.
 _FETCH_SECONDS = 0.003
 _REPORT_SECONDS = 0.5
+_LONGEST_SILENCE = 5
 _TRIM_SECONDS = 2
 
 
@@ -89,6 +90,7 @@ class Session:
         if assigned is not None:
             self._take_over(assigned)
         if self._membership.generation is None:
+            self._show_life()
             return
         self._route_and_score()
         self._scoring.settle()
@@ -152,6 +154,13 @@ class Session:
     def _pulse(self) -> None:
         if self._stop.is_set():
             raise Stopping
+        self._show_life()
+
+    def _show_life(self) -> None:
+        """For a long rebalance or restore, since the supervisor kills a worker that stays silent."""
+        if time.monotonic() - self._reported_at >= _LONGEST_SILENCE:
+            self._reported_at = time.monotonic()
+            self._post(WorkerReport())
 
     def _report(self) -> None:
         input_lag, shards = self._routing.lags(), self._scoring.reports()

@@ -86,14 +86,15 @@ def _run_sessions(job: Job, stop: threading.Event, post: Callable[[WorkerReport]
         del session
         gc.collect()
         stop.wait(min(0.05 * 2**failures, 10))
-        if _wait_out_outage(job, stop):
+        if _wait_out_outage(job, stop, post):
             failures = 0
 
 
-def _wait_out_outage(job: Job, stop: threading.Event) -> bool:
+def _wait_out_outage(job: Job, stop: threading.Event, post: Callable[[WorkerReport], None]) -> bool:
     """Returns whether there was one."""
     limit, outage = RateLimit(), False
     while not stop.is_set():
+        post(WorkerReport())
         try:
             connect(job.settings.kafka)
             break

@@ -45,6 +45,7 @@ class MonitoringSettings(Section):
     host: str = Field("127.0.0.1", description="Address to listen on.")
     port: int = Field(9464, ge=0, le=65_535, description="Port to listen on; 0 picks a free one.")
     stall_seconds: float = Field(120, gt=0, description="Lag without progress for this long is unhealthy.")
+    hang_seconds: float = Field(300, ge=10, description="A worker that is silent for this long is restarted.")
 
 
 class LogSettings(Section):

@@ -49,6 +49,17 @@ def test_a_commit_that_hangs_in_the_client_is_given_up(service, lines, tmp_path)
     service.assert_undisturbed()
 
 
+def test_a_worker_that_hangs_anywhere_else_is_restarted(service, lines, tmp_path):
+    run = service.start(
+        settings={"monitoring.hang_seconds": 10}, **plant(tmp_path, "scored", signal_name="HANG")
+    )
+    keep_publishing_until(service, lines, lambda: "fault at" in run.log)
+    run.wait_for("killing a worker that has been silent")
+    service.wait_for_scored(len(service.expected().scored))
+    run.stop()
+    service.assert_undisturbed()
+
+
 def test_workers_killed_at_random_leave_no_count_short(service, lines):
     rng = random.Random(1)
     run = service.start(2)
