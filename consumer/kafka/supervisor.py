@@ -14,7 +14,7 @@ from consumer.errors import OperatorError
 from consumer.kafka.clients import connect
 from consumer.kafka.continuity import check_topics_remain, prepare
 from consumer.kafka.crew import Crew
-from consumer.kafka.failures import Gap, describe
+from consumer.kafka.failures import Gap, describe, is_forbidden
 from consumer.kafka.job import Job
 from consumer.kafka.notes import Identity, InputNote, read_note
 from consumer.kafka.probe import Probe
@@ -37,11 +37,8 @@ def supervise(
     """
     admin = connect(settings.kafka)
     with closing(Probe(settings.kafka)) as probe:
-        try:
-            unchecked = Identity(shape=settings.shape(), topic_ids={})
-            identity = unchecked if embedded else prepare(admin, probe, settings)
-        except KafkaException as failure:
-            raise OperatorError(f"cannot start: {describe(failure)}") from None
+        unchecked = Identity(shape=settings.shape(), topic_ids={})
+        identity = unchecked if embedded else _prepare_patiently(admin, probe, settings)
         instance = settings.kafka.instance or secrets.token_hex(4)
         board = Board(workers, settings.monitoring.stall_seconds)
         jobs = [Job(settings, identity, instance, slot, until_idle, embedded) for slot in range(workers)]
@@ -58,6 +55,18 @@ def supervise(
     totals = board.totals()
     log.info("stopped", **{name: totals[name] for name in _SHOWN})
     return totals
+
+
+def _prepare_patiently(admin: AdminClient, probe: Probe, settings: Settings) -> Identity:
+    """A broker may be leaving just now, or may not yet have heard of a topic that was just created."""
+    deadline = time.monotonic() + settings.kafka.connect_seconds
+    while True:
+        try:
+            return prepare(admin, probe, settings)
+        except KafkaException as failure:
+            if is_forbidden(failure) or time.monotonic() > deadline:
+                raise OperatorError(f"cannot start: {describe(failure)}") from None
+            time.sleep(0.2)
 
 
 class _Lookout:
