@@ -23,6 +23,7 @@ from schemas.scored import ScoredWriter
 
 _MESSAGES_A_ROUND = 4096
 _BYTES_A_ROUND = 2**19
+_BYTES_A_SHARD = 2**16  # In a round. With less, many shards would each score only a few records at a time.
 _RECORDS_AT_ONCE = 8192  # Few enough to stay in the processor's cache.
 _RECORDS_A_MESSAGE_COSTS = 500  # Replaying even an empty message takes about as long as this many records.
 
@@ -79,7 +80,8 @@ class Scoring:
         """Score what has arrived, up to a limit. If `feed.saturated`, there may be more."""
         taken: dict[int, list[KeyedBatch]] = {}
         sizes: Counter[int] = Counter()
-        for number, delivery in self.feed.take(_MESSAGES_A_ROUND, _BYTES_A_ROUND):
+        most_bytes = max(_BYTES_A_ROUND, _BYTES_A_SHARD * len(self.owned))
+        for number, delivery in self.feed.take(_MESSAGES_A_ROUND, most_bytes):
             for message in delivery.messages:
                 if (batch := decode_keyed(message, self._context)) is None:
                     self.owned[number].skipped = True
