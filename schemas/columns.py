@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from schemas.flows import ROW, Bytes, Ints, Rows, copy_text, node_key, text_size
+from schemas.flows import ROW, Bytes, Rows, copy_text, index_packed_text, text_size
 from schemas.jit import compiled, inlined, put_word, word_at
 from schemas.planes import HEAD_BYTES, get_column, put_column
 
@@ -87,23 +87,6 @@ def to_columns(rows: Rows, text: Bytes) -> Bytes:
     return out[:position]
 
 
-@inlined
-def _find_texts(sizes: Ints, text: Bytes, templates: Rows) -> bool:
-    """Fill in each text's place and keys. False if the sizes do not add up."""
-    start = 0
-    for number in range(len(templates)):
-        row = templates[number]
-        row["src_size"], row["dst_size"] = sizes[_SRC, number], sizes[_DST, number]
-        row["extra_size"], row["start"] = sizes[_EXTRA, number], start
-        if start + text_size(row) > len(text):
-            return False
-        src_size = int(np.int64(row["src_size"]))
-        row["src_key"] = node_key(text, start, src_size)
-        row["dst_key"] = node_key(text, start + src_size, int(np.int64(row["dst_size"])))
-        start += text_size(row)
-    return start == len(text)
-
-
 @compiled
 def from_columns(data: Bytes, count: int) -> tuple[Rows, Bytes, bool]:
     """The flag says whether the data is whole."""
@@ -121,8 +104,15 @@ def from_columns(data: Bytes, count: int) -> tuple[Rows, Bytes, bool]:
         return damaged
     text, templates = np.empty(len(data) - position, np.uint8), np.zeros(texts, ROW)
     copy_text(data, position, len(text), text, 0)
-    if not _find_texts(sizes, text, templates):
+    total = 0
+    for number in range(texts):
+        row = templates[number]
+        row["src_size"], row["dst_size"] = sizes[_SRC, number], sizes[_DST, number]
+        row["extra_size"] = sizes[_EXTRA, number]
+        total += text_size(row)
+    if total != len(text):
         return damaged
+    index_packed_text(templates, text)
 
     rows = np.empty(count, ROW)
     for index in range(count):

@@ -71,7 +71,7 @@ class Flows:
         rows["ts"] = rows["at"] = ts
         rows["src_size"], rows["dst_size"], rows["extra_size"] = sizes[0::3], sizes[1::3], sizes[2::3]
         text = np.frombuffer(bytearray().join(pieces), np.uint8)
-        _index_packed_text(rows, text)
+        index_packed_text(rows, text)
         return cls(rows, text)
 
     @classmethod
@@ -148,7 +148,7 @@ def text_size(row: Any) -> int:
 
 
 @compiled
-def _index_packed_text(rows: Rows, text: Bytes) -> None:
+def index_packed_text(rows: Rows, text: Bytes) -> None:
     """Fill in `start` and the keys of rows whose sizes are set and whose text stands end to end."""
     start = 0
     for row in rows:
