@@ -125,8 +125,8 @@ class Routing:
         return replace(bookmark, offset=offset, item=0, position=min(max(offset, bookmark.position), end))
 
     def _awaits_fetch(self, ends: list[int]) -> bool:
-        positions = self.feed.positions
-        return any(positions.get(at, end) < end for at, end in enumerate(ends) if at not in self.waiting)
+        positions, waiting = self.feed.positions, self.waiting
+        return any(positions.get(at, end) < end for at, end in enumerate(ends) if at not in waiting)
 
     def _round(self, patience: float = 0) -> bool:
         """Returns whether it sent anything to the shards."""
